@@ -1,0 +1,47 @@
+"""P-values and intervals that hold their size on short dependent data.
+
+Each name is imported on first use, so that a script pays only for the models it calls.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "ARMA11GLS": "regression.model",
+    "ARMA11GLSResults": "regression.results",
+    "ARMA11MML": "tsa",
+    "MAInvertibility": "tsa",
+    "PanelVAR": "panel.var",
+    "simulate_panel_var": "panel.var",
+    "panel_serial_test": "panel.serial",
+    "panel_serial_tests": "panel.serial",
+    "ccr_test": "multivariate",
+    "confidence_region": "multivariate",
+    "mood_test": "multivariate",
+    "normal_distance": "multivariate",
+    "normal_lr_test": "multivariate",
+    "residual_correlation_test": "multivariate",
+}
+_SUBMODULES = ("api", "exceptions", "formula", "graphics", "limits")
+
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from .api import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES, *_SUBMODULES})

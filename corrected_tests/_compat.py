@@ -1,0 +1,119 @@
+"""Every use of statsmodels' private names, and of those that differ between its releases."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+import patsy
+import statsmodels
+from statsmodels.base import wrapper
+from statsmodels.formula.formulatools import handle_formula_data
+
+_HAS_TWO_ENGINES = tuple(int(part) for part in statsmodels.__version__.split(".")[:2]) >= (0, 15)
+_SPEC_ATTRIBUTE = "model_spec" if _HAS_TWO_ENGINES else "design_info"
+
+
+def evaluate_formula(
+    formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
+    """Return the response and regressors of the complete rows, and the engine's design record."""
+    scope = dict(namespace) if _HAS_TWO_ENGINES else patsy.EvalEnvironment([dict(namespace)])
+    (endog, exog), _, spec = handle_formula_data(frame, None, formula, depth=scope, missing="drop")
+    # A plain frame sheds the engine's attachments, which cannot be pickled.
+    return _plain(endog), _plain(exog), spec
+
+
+def _plain(matrix: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(matrix.to_numpy(float), index=matrix.index, columns=list(matrix.columns))
+
+
+def apply_spec(spec: Any, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the regressors that a fitted design gives for the complete rows of new data."""
+    if isinstance(spec, patsy.DesignInfo):
+        return _plain(patsy.build_design_matrices([spec], frame, return_type="dataframe")[0])
+    with warnings.catch_warnings():
+        # formulaic only warns of a level it has not seen, and codes it as the base level.
+        warnings.filterwarnings("error", message=".*categories outside of the nominated levels")
+        return _plain(spec.get_model_matrix(frame, context=dict(namespace)))
+
+
+def drop_terms(spec: Any, names: Iterable[str]) -> Any:
+    """Return the design record without the terms called `names`."""
+    if isinstance(spec, patsy.DesignInfo):
+        return spec.subset([term for term in spec.term_names if term not in names])
+    unwanted = {"1" if name == "Intercept" else name for name in names}
+    return spec.subset([term for term in spec.terms if str(term) not in unwanted])
+
+
+def get_spec(data: Any) -> Any:
+    """Return the design record on a model's ``data``, or None without a formula."""
+    return getattr(data, _SPEC_ATTRIBUTE, None)
+
+
+def set_spec(data: Any, spec: Any) -> None:
+    """Put a design record where statsmodels looks for it."""
+    setattr(data, _SPEC_ATTRIBUTE, spec)
+
+
+def _shallow_copy(item: Any) -> Any:
+    # copy.copy would go through statsmodels' pickling, which runs the formula again.
+    twin = object.__new__(type(item))
+    vars(twin).update(vars(item))
+    return twin
+
+
+def without_spec(data: Any) -> Any:
+    """Copy a model's ``data`` so that statsmodels does not run the formula again on loading."""
+    bare = _shallow_copy(data)
+    vars(bare).pop(_SPEC_ATTRIBUTE, None)
+    return bare
+
+
+def copy_without_rows(model: Any) -> Any:
+    """Copy a model with every per-row object blanked and the names kept."""
+    bare = _shallow_copy(model)
+    bare.data = _shallow_copy(model.data)
+    bare.data._cache = {"xnames": model.data.xnames, "ynames": model.data.ynames}
+    for attribute in ("endog", "exog", "orig_endog", "orig_exog", "frame", "missing_row_idx"):
+        setattr(bare.data, attribute, None)
+    for attribute in model._data_attr:
+        if "." not in attribute:
+            setattr(bare, attribute, None)
+    return bare
+
+
+def register_rows(model: Any, *attributes: str) -> None:
+    """Name further per-row attributes of a model for `copy_without_rows` to blank."""
+    model._data_attr.extend(attributes)
+
+
+def register_options(model: Any, *attributes: str) -> None:
+    """Name the attributes from which statsmodels can build the same model again."""
+    model._init_keys.extend(attributes)
+
+
+def erase_cached(results: Any, names: Iterable[str]) -> None:
+    """Forget lazy values, whether statsmodels or ``functools.cached_property`` holds them."""
+    for name in names:
+        vars(results).pop(name, None)
+        vars(results).get("_cache", {}).pop(name, None)
+
+
+def label_outputs(
+    wrapper_class: Any,
+    results_class: type,
+    attributes: Mapping[str, Any] | None = None,
+    methods: Mapping[str, Any] | None = None,
+) -> None:
+    """Bind a pandas wrapper to `results_class`; the stock wrappers ignore overridden methods."""
+    wrapper_class._wrap_attrs = {**wrapper_class._wrap_attrs, **(attributes or {})}
+    wrapper_class._wrap_methods = {**wrapper_class._wrap_methods, **(methods or {})}
+    wrapper.populate_wrapper(wrapper_class, results_class)
+
+
+def unwrap(results: Any) -> Any:
+    """Return the results inside a pandas wrapper."""
+    return results._results if isinstance(results, wrapper.ResultsWrapper) else results

@@ -1,0 +1,70 @@
+"""Checks on option values, so that every model words its refusals alike."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, get_args
+
+from ._typing import Alternative
+from .exceptions import LimitError, OptionError, UnknownKeywordError
+
+Name = TypeVar("Name", bound=str)
+
+
+def fold(value: object) -> str:
+    """Spell an option so that case, and ``-`` against ``_`` or a space, do not matter."""
+    return re.sub(r"[\s_-]+", "-", str(value).strip().lower())
+
+
+def choose(name: str, value: object, valid: Iterable[Name]) -> Name:
+    """Return the entry of `valid` that `value` spells, or raise with the full list."""
+    options = {fold(option): option for option in valid}
+    if isinstance(value, str) and fold(value) in options:
+        return options[fold(value)]
+    listed = ", ".join(map(repr, options.values()))
+    raise OptionError(f"{name}={value!r} is not valid. Use one of {listed}.")
+
+
+def check_alternative(value: object) -> Alternative:
+    """Return the canonical name of a test's alternative."""
+    return choose("alternative", value, get_args(Alternative))
+
+
+def check_between(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> float:
+    """Return `value` as a float, which must lie between `low` and `high`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and (low <= value <= high if closed else low < value < high):
+        return float(value)
+    span = "from {} to {}" if closed else "strictly between {} and {}"
+    raise OptionError(f"{name}={value!r} is not valid. Use a number {span.format(low, high)}.")
+
+
+def check_alpha(alpha: Any) -> float:
+    """Return a significance level as a float."""
+    return check_between("alpha", alpha, 0, 1)
+
+
+def check_limit(what: str, size: int, limit: int) -> None:
+    """Refuse a request that is too large, before anything is allocated for it."""
+    if size > limit:
+        raise LimitError(f"{what} is {size:,}, above the limit of {limit:,}. Ask for less.")
+
+
+def check_count(name: str, value: Any, low: int, limit: int) -> int:
+    """Return `value` as a whole number from `low` to `limit`."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < low:
+        raise OptionError(f"{name}={value!r} is not valid. Use a whole number of at least {low}.")
+    check_limit(name, int(value), limit)
+    return int(value)
+
+
+def reject_keywords(owner: str, keywords: Mapping[str, Any], valid: Iterable[str]) -> None:
+    """Raise if a call left any `keywords` over, listing those that it takes."""
+    if keywords:
+        raise UnknownKeywordError(
+            f"{owner} got the unknown keyword {', '.join(map(repr, keywords))}. "
+            f"It takes {', '.join(valid)}."
+        )
