@@ -1,0 +1,1 @@
+"""Checks and orders the user's input, once for every model."""

@@ -1,0 +1,169 @@
+"""Turns columns as people hold them into floats, or says why they are not numbers."""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._options import check_limit
+from .._typing import BoolArray, FloatArray
+from ..exceptions import DataError, MissingValueError
+from ..limits import MAX_DESIGN_CELLS, MAX_REGRESSORS, MAX_ROWS
+
+_NUMBER_TYPES = (numbers.Real, decimal.Decimal, np.bool_)
+_NUMBER_AS_TEXT = re.compile(
+    r"[-+\u2212(]?[$\u20ac\u00a3]?\s*[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[%$\u20ac\u00a3)]?"
+)
+_MISSING_AS_TEXT = {"", "-", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+
+
+def is_pandas(values: Any) -> bool:
+    """Say whether `values` carries row labels."""
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
+def holds_only_numbers(column: pd.Series) -> bool:
+    """Say whether every value present is a number, whatever the column's dtype."""
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        return not pd.api.types.is_complex_dtype(column.dtype)
+    return all(isinstance(value, _NUMBER_TYPES) for value in column.dropna().astype(object))
+
+
+def numbers_read_as_text(column: pd.Series) -> str | None:
+    """Return a telling value if the column is mostly numbers with some or all held as text."""
+    values = column.dropna().astype(object).unique()
+    texts = [value for value in values if isinstance(value, str)]
+    blanks = [text for text in texts if text.strip().lower() in _MISSING_AS_TEXT]
+    numerals = [text for text in texts if _NUMBER_AS_TEXT.fullmatch(text.strip())]
+    count = len(numerals) + sum(isinstance(value, _NUMBER_TYPES) for value in values)
+    if not texts or 2 * count <= len(values) - len(blanks):
+        return None
+    unreadable = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").isna()
+    return texts[int(unreadable.argmax())]
+
+
+def text_error(name: object, value: object, other_remedy: str = "") -> DataError:
+    """Build the error for a column that should hold numbers and holds `value`."""
+    return DataError(
+        f"Column {name!r} holds {value!r}, which is "
+        f"{'text' if isinstance(value, str) else 'a ' + type(value).__name__}, not a real number. "
+        "Convert it with pandas.to_numeric, or read the file again with decimal=, thousands= "
+        f"or na_values={other_remedy}."
+    )
+
+
+def to_floats(column: pd.Series, name: object) -> FloatArray:
+    """Copy a column of any numeric kind into floats, with NaN for what is missing."""
+    if not holds_only_numbers(column):
+        values = column.dropna().astype(object)
+        other = next((value for value in values if not isinstance(value, _NUMBER_TYPES)), None)
+        raise text_error(name, numbers_read_as_text(column) or other)
+    if not pd.api.types.is_numeric_dtype(column.dtype):
+        column = column.astype(object).where(column.notna(), np.nan)
+    return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+def float_matrix(values: Any, role: str) -> tuple[FloatArray, list[Any] | None]:
+    """Copy a vector or table into a float matrix, and give its column names if it has any.
+
+    `role` names the argument in errors, as in ``"exog"``.
+    """
+    if np.ma.isMaskedArray(values):
+        values = np.ma.filled(values.astype(float), np.nan)
+    if isinstance(values, pd.Series):
+        check_size(len(values), 1)
+        names = None if values.name is None else [values.name]
+        return to_floats(values, role if names is None else values.name)[:, None], names
+    if isinstance(values, pd.DataFrame):
+        check_size(*values.shape)
+        return _frame_to_floats(values), list(values.columns)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise DataError(f"The rows of {role} differ in length. Give a rectangle.") from error
+    if array.ndim not in (1, 2):
+        raise DataError(f"{role} has shape {array.shape}. Give a vector, or rows by columns.")
+    array = array[:, None] if array.ndim == 1 else array
+    check_size(*array.shape)
+    if array.dtype.kind in "biuf":
+        return np.array(array, dtype=float, order="C"), None
+    # Object dtype keeps the numbers of a mixed list from being turned into text.
+    mixed = np.asarray(values, dtype=object).reshape(array.shape)
+    labels = [role] if array.shape[1] == 1 else [f"{role}[:, {j}]" for j in range(array.shape[1])]
+    return _frame_to_floats(pd.DataFrame(mixed, columns=labels)), None
+
+
+def _frame_to_floats(frame: pd.DataFrame) -> FloatArray:
+    if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in frame.dtypes):
+        return np.array(frame.to_numpy(dtype=float), order="C")
+    return np.column_stack([to_floats(column, name) for name, column in frame.items()])
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table that is beyond the limits."""
+    check_limit("The number of rows", rows, MAX_ROWS)
+    check_limit("The number of columns", columns, MAX_REGRESSORS)
+    check_limit("Rows times columns", rows * columns, MAX_DESIGN_CELLS)
+
+
+def complete_rows(
+    matrix: FloatArray, names: Sequence[Any], labels: pd.Index | None, missing: str
+) -> BoolArray:
+    """Mark the rows without NaN. Infinity always raises, and NaN unless `missing` is "drop"."""
+    finite = np.isfinite(matrix)
+    refused = np.isinf(matrix) if missing == "drop" else ~finite
+    if refused.any():
+        row, column = np.argwhere(refused)[0]
+        value = matrix[row, column]
+        remedy = (
+            "Pass missing='drop' to leave such rows out, or fill them in."
+            if np.isnan(value)
+            else "Correct it, or set it to NaN and pass missing='drop'."
+        )
+        raise MissingValueError(
+            f"Column {names[column]!r} holds {'NaN' if np.isnan(value) else value} at row "
+            f"{row if labels is None else labels[row]}. {remedy}"
+        )
+    return np.asarray(finite.all(axis=1))
+
+
+def shared_labels(**inputs: Any) -> pd.Index | None:
+    """Return the row labels of inputs that must line up, or None if none of them has labels."""
+    given = {role: values for role, values in inputs.items() if values is not None}
+    first, *others = given
+    for role in others:
+        if len(given[role]) != len(given[first]):
+            raise DataError(
+                f"{first} has {len(given[first])} rows and {role} has {len(given[role])}. "
+                "Give one row per observation in both."
+            )
+    labelled = [role for role in given if is_pandas(given[role])]
+    for role in labelled[1:]:
+        if not given[role].index.equals(given[labelled[0]].index):
+            raise DataError(
+                f"The indexes of {labelled[0]} and {role} are not aligned. Line them up, as with "
+                f"{role}.loc[{labelled[0]}.index], or pass arrays to pair the rows by position."
+            )
+    return given[labelled[0]].index if labelled else None
+
+
+def check_full_rank(matrix: FloatArray, names: Sequence[Any]) -> None:
+    """Raise, naming the columns, if one is a combination of others. Units do not matter."""
+    peaks = np.abs(matrix).max(axis=0)
+    if not peaks.all():
+        raise DataError(f"Column {names[int(peaks.argmin())]!r} is zero in every row. Remove it.")
+    scaled = matrix / peaks
+    triangle: Any = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-11)
+    if dependent.size:
+        last = dependent[0]
+        weights = np.abs(np.linalg.solve(triangle[:last, :last], triangle[:last, last]))
+        involved = [*np.flatnonzero(weights > 1e-7 * weights.max()), last]
+        listed = ", ".join(repr(names[column]) for column in involved)
+        raise DataError(f"The columns {listed} are collinear. Remove one of them.")

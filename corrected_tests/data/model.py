@@ -1,0 +1,101 @@
+"""The formula entry point and the pickling that every model shares."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterable
+from typing import Any, ClassVar, TypeVar
+
+import pandas as pd
+
+from .. import _compat, _storage
+from .._options import choose
+from .formula import FormulaDesign, as_frame, build_design, caller_namespace, lookup, refuse_missing
+
+ModelT = TypeVar("ModelT", bound="FormulaModel")
+
+
+class FormulaModel:
+    """Mixin, placed before a statsmodels model class, that builds the model from a formula.
+
+    The constructor receives every row, incomplete ones as NaN, with ``missing="drop"``.
+    """
+
+    #: The constructor's options that may name a column of the data.
+    column_options: ClassVar[tuple[str, ...]] = ("time",)
+    formula_design: FormulaDesign | None = None
+    data: Any
+
+    @classmethod
+    def from_formula(
+        cls: type[ModelT],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Iterable[str] | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> ModelT:
+        """Create the model from a formula and a data frame.
+
+        Parameters
+        ----------
+        formula : str
+            As in statsmodels, such as ``"y ~ x + C(season)"``.
+        data : DataFrame or dict
+            The data, which are never modified.
+        subset : array_like, optional
+            Row labels or a boolean mask, as for ``data.loc``.
+        drop_cols : list of str, optional
+            Terms to leave out of the regressors.
+        *args, **kwargs
+            Options of the model. Those that take one value per row, such as ``time``, may
+            name a column. ``missing`` is ``"drop"`` by default. ``eval_env`` is as in
+            statsmodels.
+
+        Returns
+        -------
+        Model
+            The model, ready to fit.
+        """
+        namespace = caller_namespace(kwargs.pop("eval_env", None))
+        frame = as_frame(data)
+        if subset is not None:
+            frame = frame.loc[subset]
+        missing = choose("missing", kwargs.setdefault("missing", "drop"), ("none", "drop", "raise"))
+        for option in cls.column_options:
+            if isinstance(kwargs.get(option), str):
+                kwargs[option] = lookup(frame, kwargs[option], option)
+        endog, exog, design = build_design(formula, frame, namespace, drop_cols or ())
+        if missing != "drop":
+            refuse_missing(formula, frame)
+        model = cls._from_design(endog, exog, *args, **kwargs)
+        model._attach_formula(design, frame)
+        return model
+
+    @classmethod
+    def _from_design(
+        cls: type[ModelT], endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
+    ) -> ModelT:
+        """Call the constructor. A model that does not take ``exog`` overrides this."""
+        constructor: Any = cls
+        return constructor(endog, exog, *args, **kwargs)
+
+    def _attach_formula(self, design: FormulaDesign, frame: pd.DataFrame) -> None:
+        self.formula_design = design
+        self.formula = self.data.formula = design.formula
+        self.data.frame = frame.copy(deep=False)
+        _compat.set_spec(self.data, design.spec)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        if self.formula_design is not None:
+            state["formula_design"] = _storage.freeze_design(self.formula_design)
+            state["data"] = _compat.without_spec(self.data)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "formula_design" in state:
+            design = self.formula_design = pickle.loads(state["formula_design"])
+            _compat.set_spec(self.data, design.spec)

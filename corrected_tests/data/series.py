@@ -1,0 +1,205 @@
+"""One series, or several independent ones, checked and placed in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._options import choose
+from .._typing import FloatArray, IntArray
+from ..exceptions import DataError, DataWarning, warn
+from .columns import complete_rows, float_matrix, is_pandas, shared_labels
+from .time_axis import TimeAxis, read_time
+
+
+@dataclass(frozen=True)
+class SeriesData:
+    """The complete rows of the user's input, in the user's order.
+
+    ``endog`` and ``exog`` are float copies, labelled if the input was. ``kept`` holds these
+    rows' positions in the input. ``order`` sorts them by group and time, and in that order
+    ``steps`` counts the periods since the row before, with 0 where a series starts.
+    """
+
+    endog: Any
+    exog: Any
+    kept: IntArray
+    dropped: IntArray
+    order: IntArray
+    steps: IntArray
+    axis: TimeAxis
+    groups: Any
+
+    @property
+    def skipped_periods(self) -> int:
+        """The number of periods inside a series that have no complete row."""
+        return int(np.maximum(self.steps - 1, 0).sum())
+
+
+def read_series(
+    endog: Any, exog: Any = None, *, time: Any = None, groups: Any = None, missing: str = "none"
+) -> SeriesData:
+    """Check a response and its regressors, and find each row's place in time."""
+    missing = choose("missing", missing, ("none", "drop", "raise"))
+    response, response_name = float_matrix(endog, "endog")
+    if response.shape[1] != 1:
+        raise DataError(f"endog has {response.shape[1]} columns. Give one numeric response.")
+    design, names = (response[:, :0], []) if exog is None else float_matrix(exog, "exog")
+    time, groups = _resolve(time, "time", endog), _resolve(groups, "groups", endog)
+    shared_labels(endog=endog, exog=exog, time=time, groups=groups)
+    labels = shared_labels(endog=endog, exog=exog)
+    unnamed = [f"exog[:, {column}]" for column in range(design.shape[1])]
+    complete = complete_rows(
+        np.hstack([response, design]),
+        [*(response_name or ["endog"]), *(names or unnamed)],
+        labels,
+        missing,
+    )
+    kept = np.flatnonzero(complete)
+    if not kept.size:
+        raise DataError("No row is complete. Check the data and its missing values.")
+    group_codes = _group_codes(groups, complete)
+    axis, stamps, time_name = _place_rows(time, labels, group_codes, complete)
+    order = np.lexsort((axis.periods, group_codes[kept]))
+    steps = np.diff(axis.periods[order], prepend=0)
+    starts = np.diff(group_codes[kept][order], prepend=-2) != 0
+    repeated = (steps == 0) & ~starts
+    if repeated.any():
+        remedy = (
+            "Pass groups= if the rows are several series, or keep" if groups is None else "Keep"
+        )
+        raise DataError(
+            f"Time column {time_name!r} has the duplicate time "
+            f"{pd.Index(stamps)[kept[order[repeated.argmax()]]]}. {remedy} one row per period."
+        )
+    steps[starts] = 0
+    y, x = response[kept, 0], None if exog is None else design[kept]
+    if labels is not None:
+        y, x = _label(y, x, labels if complete.all() else labels[kept], response_name, names)
+    members = None if groups is None else np.asarray(groups, dtype=object)[kept]
+    return SeriesData(y, x, kept, np.flatnonzero(~complete), order, steps, axis, members)
+
+
+def _label(
+    y: FloatArray, x: FloatArray | None, index: pd.Index, name: Any, names: list[Any] | None
+) -> tuple[pd.Series, pd.DataFrame | None]:
+    response = pd.Series(y, index=index, name=name[0] if name else None)
+    if x is None:
+        return response, None
+    if names is None:
+        constant = np.ptp(x, axis=0) == 0
+        numbers = np.cumsum(~constant)
+        names = ["const" if flat else f"x{j}" for flat, j in zip(constant, numbers, strict=True)]
+    return response, pd.DataFrame(x, index=index, columns=names)
+
+
+def _resolve(values: Any, role: str, endog: Any) -> Any:
+    """Return the values of `time` or `groups`, which may name a level of the index."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        return values.iloc[:, 0]
+    if isinstance(values, str):
+        if is_pandas(endog) and values in endog.index.names:
+            return endog.index.get_level_values(values)
+        raise DataError(
+            f"{role}={values!r} is a name, but there is no data frame to look it up in. "
+            f"Pass the values, as in {role}=frame[{values!r}], or use a formula."
+        )
+    if values is not None and np.ndim(values) != 1:
+        raise DataError(f"{role} has shape {np.shape(values)}. Give one value per row.")
+    return values
+
+
+def _group_codes(groups: Any, complete: np.ndarray) -> IntArray:
+    if groups is None:
+        return np.zeros(complete.size, dtype=np.int64)
+    # Sorted codes make simulated results the same for any order of the rows.
+    codes = pd.factorize(pd.Series(groups), sort=True)[0].astype(np.int64)
+    unlabelled = (codes < 0) & complete
+    if unlabelled.any():
+        raise DataError(
+            f"Group column {getattr(groups, 'name', None) or 'groups'!r} is missing at position "
+            f"{int(unlabelled.argmax())}. Fill it in, or remove the row."
+        )
+    return codes
+
+
+def _place_rows(
+    time: Any, labels: pd.Index | None, group_codes: IntArray, complete: np.ndarray
+) -> tuple[TimeAxis, Any, object]:
+    """Return the time axis of the complete rows, and the stamps of all rows with their name."""
+    name = getattr(time, "name", None) or "time"
+    if time is None:
+        time, name = _time_from_index(labels, group_codes), getattr(labels, "name", None) or "index"
+    if time is None:
+        positions = _positions_in_group(group_codes)
+        periods = positions[complete]
+        return TimeAxis(periods, int(periods.max()), 1, "1 row"), positions, name
+    stamps = pd.Series(time).reset_index(drop=True)
+    # Rows that are dropped still show the spacing, unless they have no stamp either.
+    stamped = stamps.notna().to_numpy() | complete
+    axis = read_time(stamps[stamped], name)
+    periods = axis.periods[complete[stamped]]
+    last = axis.future(1, after=int(periods.max()) - 1)[0]
+    return replace(axis, periods=periods, last=last), stamps, name
+
+
+def _positions_in_group(group_codes: IntArray) -> IntArray:
+    if not group_codes.any():
+        return np.arange(group_codes.size)
+    return pd.Series(group_codes).groupby(group_codes).cumcount().to_numpy(np.int64)
+
+
+def _time_from_index(labels: pd.Index | None, group_codes: IntArray) -> pd.Index | None:
+    """Return the index if it tells time, or None if the order of the rows does."""
+    if labels is None:
+        return None
+    if isinstance(labels, pd.MultiIndex):
+        raise DataError(
+            f"The rows have a MultiIndex with levels {list(labels.names)}. "
+            "Name the time level with time=, and any other with groups=."
+        )
+    if labels.name is None and pd.api.types.is_integer_dtype(labels.dtype):
+        return _time_from_row_numbers(labels, group_codes)
+    if labels.inferred_type == "string" and not labels.str.contains(r"\d").any():
+        warn(
+            f"The index holds labels such as {labels[0]!r}, not times, so the rows are taken as "
+            "consecutive periods. Pass time= to say when each was observed.",
+            DataWarning,
+        )
+        return None
+    return labels
+
+
+def _time_from_row_numbers(labels: pd.Index, group_codes: IntArray) -> pd.Index | None:
+    """Apply the rule for an unnamed integer index, which filtering or sorting may have left."""
+    numbers = labels.to_numpy(np.int64)
+    distances = np.diff(numbers)
+    grouped = group_codes.any()
+    if (distances == 1).all():
+        return None if grouped or numbers[0] == 0 else labels
+    remedy = (
+        "Pass time= to say when each row was observed, or call reset_index(drop=True) if the "
+        "rows are consecutive periods as they stand."
+    )
+    if grouped:
+        order = np.argsort(group_codes, kind="stable")
+        distances = np.diff(numbers[order])[np.diff(group_codes[order]) == 0]
+        if (distances == 1).all():
+            return None
+    if grouped or (distances <= 0).any():
+        raise DataError(
+            "The integer index is out of order or uneven, as sorting, filtering or joining "
+            f"leaves it, so the time of each row is ambiguous. {remedy}"
+        )
+    reading = (
+        f"Its step of {distances[0]} is read as one period."
+        if np.ptp(distances) == 0
+        else "The skipped numbers are read as gaps in time."
+    )
+    warn(
+        f"The integer index skips numbers, as filtering leaves it. {reading} {remedy}", DataWarning
+    )
+    return labels
