@@ -1,0 +1,1 @@
+"""Correction names, reference distributions and test results. Knows no model."""

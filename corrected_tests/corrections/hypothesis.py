@@ -1,0 +1,110 @@
+"""Linear hypotheses ``R params = q``, parsed and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import patsy
+
+from .._typing import FloatArray
+from ..exceptions import OptionError
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The restrictions ``matrix @ params = value``, with the estimate and its covariance."""
+
+    matrix: FloatArray
+    value: FloatArray
+    effect: FloatArray
+    cov: FloatArray
+
+    @classmethod
+    def at(
+        cls, matrix: FloatArray, value: FloatArray, params: FloatArray, cov: FloatArray
+    ) -> Hypothesis:
+        """Evaluate restrictions at estimates with covariance `cov`."""
+        # Parameters that are not involved may lack a variance without spoiling the test.
+        used = np.flatnonzero(matrix.any(axis=0))
+        part = matrix[:, used]
+        return cls(matrix, value, part @ params[used], part @ cov[np.ix_(used, used)] @ part.T)
+
+    @property
+    def size(self) -> int:
+        """The number of restrictions."""
+        return len(self.value)
+
+    @property
+    def sd(self) -> float:
+        """The standard error of a single restriction."""
+        return float(np.sqrt(self.cov[0, 0]))
+
+    @property
+    def tvalue(self) -> float:
+        """The plain t statistic of a single restriction."""
+        return float((self.effect[0] - self.value[0]) / np.sqrt(self.cov[0, 0]))
+
+    @property
+    def fvalue(self) -> float:
+        """The plain Wald statistic over the number of restrictions."""
+        sd = np.sqrt(np.diag(self.cov))
+        if not np.isfinite(sd).all():
+            return np.nan
+        scaled = (self.effect - self.value) / sd
+        return float(scaled @ np.linalg.solve(self.cov / np.outer(sd, sd), scaled)) / self.size
+
+    def value_at_t(self, tvalue: float) -> FloatArray:
+        """Return the hypothesised value that would give the statistic `tvalue`."""
+        return self.effect - tvalue * self.sd
+
+    def value_at_f(self, fvalue: float) -> FloatArray:
+        """Return the value that gives `fvalue`, on the line from the estimate to the null."""
+        observed = self.fvalue
+        if observed > 0:
+            return self.effect + (self.value - self.effect) * np.sqrt(fvalue / observed)
+        return self.effect - self.cov[0] * np.sqrt(fvalue * self.size / self.cov[0, 0])
+
+
+def parse_restrictions(r_matrix: Any, names: Sequence[Any]) -> tuple[FloatArray, FloatArray]:
+    """Read a hypothesis in any of statsmodels' forms as ``(R, q)``."""
+    labels = ["_".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names]
+    if hasattr(r_matrix, "coefs"):
+        r_matrix = (r_matrix.coefs, r_matrix.constants)
+    if isinstance(r_matrix, tuple) and len(r_matrix) == 2 and np.ndim(r_matrix[0]) == 2:
+        r_matrix = (r_matrix[0], np.zeros((len(r_matrix[0]), 1)) + np.reshape(r_matrix[1], (-1, 1)))
+    try:
+        parsed = patsy.DesignInfo(labels).linear_constraint(r_matrix)
+    except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
+        reason = (str(error) or "it is empty").splitlines()[0]
+        raise OptionError(
+            f"The hypothesis {r_matrix!r} cannot be read: {reason}. Write it with the names "
+            f"{', '.join(map(repr, labels))}, or as a matrix with {len(labels)} columns."
+        ) from error
+    matrix, value = parsed.coefs.astype(float), parsed.constants[:, 0].astype(float)
+    if not (np.isfinite(matrix).all() and np.isfinite(value).all() and matrix.any(axis=1).all()):
+        raise OptionError(
+            f"The hypothesis {r_matrix!r} has a row that is zero or not finite. Correct that row."
+        )
+    return matrix, value
+
+
+def independent_rows(
+    matrix: FloatArray, value: FloatArray, scales: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Drop restrictions that earlier ones imply. `scales` are the parameters' typical sizes."""
+    if len(matrix) == 1:
+        return matrix, value
+    scaled = matrix * np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
+    norms = np.linalg.norm(scaled, axis=1)
+    rows, targets = scaled / norms[:, None], value / norms
+    kept = [0]
+    for row in range(1, len(rows)):
+        weights = np.linalg.lstsq(rows[kept].T, rows[row], rcond=None)[0]
+        if np.linalg.norm(rows[row] - weights @ rows[kept]) > 1e-11:
+            kept.append(row)
+        elif not np.isclose(targets[row], weights @ targets[kept]):
+            raise OptionError(f"Restriction {row + 1} contradicts those before it. Remove it.")
+    return matrix[kept], value[kept]

@@ -1,0 +1,433 @@
+"""The mixin that gives any statsmodels Results class ``correction=``."""
+
+from __future__ import annotations
+
+import os
+import pickle
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .. import _compat, _storage
+from .._options import check_alpha, check_alternative
+from .._typing import FloatArray
+from ..exceptions import CorrectionWarning, NotAvailableError, OptionError, StorageError, warn
+from .contrast import CorrectedFTest, CorrectedTTest, data_removed
+from .hypothesis import Hypothesis, independent_rows, parse_restrictions
+from .names import Correction, parse_correction, table_names
+from .reference import FReference, PlainF, PlainT, TReference
+
+
+class CorrectedInference:
+    """Corrected ``t_test``, ``f_test``, ``wald_test``, ``pvalues`` and ``conf_int``.
+
+    Place it before the statsmodels Results class, call `_start_inference` last in ``__init__``,
+    and supply `_t_reference` and `_f_reference`.
+    """
+
+    #: The model's values of ``correction=`` beyond the twelve tests.
+    further_corrections: ClassVar[tuple[str, ...]] = ("auto", "bootstrap")
+    #: Per-row attributes and lazy values that ``remove_data`` forgets.
+    row_attributes: ClassVar[tuple[str, ...]] = ()
+
+    model: Any
+    params: FloatArray
+    df_resid: float
+    cov_params: Callable[..., FloatArray]
+    summary: Callable[..., Any]
+
+    def _start_inference(self, correction: str, *, monotone: bool = True) -> None:
+        """Record the default correction of these results."""
+        parsed = parse_correction(correction, self.further_corrections)
+        self.correction, self.monotone = parsed.name(joint=False), bool(monotone)
+        self.use_t = not parsed.asymptotic
+        self.has_data = True
+        self._summary_tests: dict[Any, Any] = {}
+        self._warned: set[str] = set()
+
+    def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
+        """Return the reference for one restriction, for any correction but the plain ones."""
+        raise NotImplementedError
+
+    def _f_reference(self, correction: Correction, hypothesis: Hypothesis) -> FReference:
+        """Return the reference for independent restrictions tested together."""
+        raise NotImplementedError
+
+    @property
+    def _parameter_names(self) -> Sequence[Any]:
+        return self.model.data.param_names
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warn(message, CorrectionWarning)
+
+    def _require_data(self, what: str) -> None:
+        if not self.has_data:
+            raise data_removed(what)
+
+    def _resolve(
+        self, correction: str | None, monotone: bool | None = None, small_sample: bool | None = None
+    ) -> Correction:
+        parsed = parse_correction(
+            self.correction if correction is None else correction,
+            self.further_corrections,
+            monotone=self.monotone if monotone is None else monotone,
+        )
+        if small_sample is None or (correction is not None and parsed.asymptotic):
+            return parsed
+        return Correction(parsed.kind, not small_sample, parsed.monotone)
+
+    def _plain_df(self, correction: Correction) -> float:
+        return np.inf if correction.asymptotic else float(self.df_resid)
+
+    def _covariance(self, cov_p: Any, correction: Correction) -> FloatArray:
+        own = np.asarray(self.cov_params())
+        if cov_p is None:
+            return own
+        given = np.asarray(cov_p, dtype=float)
+        if given.shape != own.shape:
+            raise OptionError(f"cov_p has shape {given.shape}. Give one of shape {own.shape}.")
+        _check_own("cov_p", given, own, correction)
+        return given
+
+    def t_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        use_t: bool | None = None,
+        *,
+        correction: str | None = None,
+        alternative: str = "two-sided",
+        monotone: bool | None = None,
+    ) -> CorrectedTTest:
+        """Test each linear restriction on its own.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypothesis, as in statsmodels: ``"x = 0"``, a matrix ``R`` or ``(R, q)``.
+        cov_p : array_like, optional
+            A covariance of the parameters. Any but the model's own needs a plain test.
+        use_t : bool, optional
+            False selects the normal version of a correction.
+        correction : str, optional
+            By default, the one given to ``fit``.
+        alternative : {"two-sided", "larger", "smaller"}
+            Where the effect lies under the alternative.
+        monotone : bool, optional
+            False gives the Cornish-Fisher polynomial as published, which can turn back.
+
+        Returns
+        -------
+        CorrectedTTest
+            P-values, critical values and the matching intervals.
+        """
+        chosen = self._resolve(correction, monotone, use_t)
+        side = check_alternative(alternative)
+        matrix, value = parse_restrictions(r_matrix, self._parameter_names)
+        cov, df = self._covariance(cov_p, chosen), self._plain_df(chosen)
+        rows = [
+            Hypothesis.at(matrix[i : i + 1], value[i : i + 1], self.params, cov)
+            for i in range(len(value))
+        ]
+        references = [
+            PlainT(chosen.name(joint=False), df)
+            if chosen.kind == "plain"
+            else self._t_reference(chosen, row)
+            for row in rows
+        ]
+        return CorrectedTTest(rows, references, side, df)
+
+    def f_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        *,
+        correction: str | None = None,
+        monotone: bool | None = None,
+    ) -> CorrectedFTest:
+        """Test linear restrictions together.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypothesis, as in statsmodels: ``"x = z = 0"``, a matrix ``R`` or ``(R, q)``.
+        cov_p, invcov : array_like, optional
+            A covariance of the parameters, or an inverse covariance of the restrictions.
+            Any but the model's own needs a plain test.
+        correction : str, optional
+            By default, the one given to ``fit``.
+        monotone : bool, optional
+            False gives the Cornish-Fisher polynomial as published, which can turn back.
+
+        Returns
+        -------
+        CorrectedFTest
+            The p-value and critical values.
+        """
+        return self.wald_test(
+            r_matrix, cov_p, invcov, use_f=True, correction=correction, monotone=monotone
+        )
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = True,
+        *,
+        correction: str | None = None,
+        monotone: bool | None = None,
+    ) -> CorrectedFTest:
+        """Test linear restrictions together, on the F or the chi-squared scale.
+
+        Parameters
+        ----------
+        r_matrix, cov_p, invcov, correction, monotone
+            As for `f_test`.
+        use_f : bool, optional
+            False selects the chi-squared version of a correction.
+        df_constraints : int, optional
+            If given, it must be the number of independent restrictions.
+        scalar : bool
+            False gives the statistic as a 1 x 1 array.
+
+        Returns
+        -------
+        CorrectedFTest
+            The p-value and critical values.
+        """
+        chosen = self._resolve(correction, monotone, use_f)
+        cov, df = self._covariance(cov_p, chosen), self._plain_df(chosen)
+        matrix, value = parse_restrictions(r_matrix, self._parameter_names)
+        matrix, value = independent_rows(matrix, value, np.sqrt(np.diag(cov)))
+        if df_constraints not in (None, len(value)):
+            raise OptionError(
+                f"df_constraints={df_constraints}, but the hypothesis has {len(value)} "
+                "independent restrictions. Leave it out."
+            )
+        hypothesis = Hypothesis.at(matrix, value, self.params, cov)
+        if invcov is not None:
+            given = np.linalg.inv(np.atleast_2d(invcov))
+            _check_own("invcov", given, hypothesis.cov, chosen)
+            hypothesis = Hypothesis(matrix, value, hypothesis.effect, given)
+        reference = (
+            PlainF(chosen.name(joint=True), hypothesis.size, df)
+            if chosen.kind == "plain"
+            else self._f_reference(chosen, hypothesis)
+        )
+        test = CorrectedFTest(hypothesis, reference, df)
+        if scalar is False:
+            test.statistic = np.full((1, 1), test.statistic)
+        return test
+
+    def _summary_test(self, topic: str, correction: str | None, run: Callable[[], Any]) -> Any:
+        """Run a test that summaries show, once; its outcome survives ``remove_data``."""
+        key = (topic, self._resolve(correction).name(joint=False))
+        if key not in self._summary_tests:
+            self._summary_tests[key] = run()
+        return self._summary_tests[key]
+
+    def _coefficient_tests(self, correction: str | None = None) -> CorrectedTTest:
+        """Test each parameter against zero."""
+        return self._summary_test(
+            "coefficients",
+            correction,
+            lambda: self.t_test(np.eye(len(self.params)), correction=correction),
+        )
+
+    @property
+    def pvalues(self) -> FloatArray:
+        """The corrected two-sided p-value of each parameter."""
+        return np.array(self._coefficient_tests().pvalue, ndmin=1)
+
+    def conf_int(
+        self, alpha: float = 0.05, cols: Any = None, *, correction: str | None = None
+    ) -> FloatArray:
+        """Return corrected confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        cols : array_like, optional
+            The positions of the parameters wanted, as in statsmodels 0.14.
+        correction : str, optional
+            By default, the one given to ``fit``.
+
+        Returns
+        -------
+        array_like
+            Lower and upper limits: the values that ``t_test`` does not reject.
+        """
+        limits = self._coefficient_tests(correction).conf_int(alpha)
+        return limits if cols is None else limits[np.asarray(cols)]
+
+    def compare_corrections(
+        self,
+        r_matrix: Any,
+        alpha: float = 0.05,
+        *,
+        alternative: str = "two-sided",
+        corrections: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Test one hypothesis by every method.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            One restriction gives t tests, and several give F tests.
+        alpha : float
+            The level of the critical values and intervals.
+        alternative : {"two-sided", "larger", "smaller"}
+            For one restriction.
+        corrections : list of str, optional
+            By default, all that the model has.
+
+        Returns
+        -------
+        DataFrame
+            A row per correction: the one ``used``, ``statistic``, ``critical_value``,
+            ``pvalue``, ``mc_error``, the interval ``lower`` and ``upper`` for one restriction,
+            and a ``note``. A method that does not apply has NaN, with the reason in its note.
+        """
+        alpha = check_alpha(alpha)
+        joint = len(parse_restrictions(r_matrix, self._parameter_names)[1]) > 1
+        if joint and check_alternative(alternative) != "two-sided":
+            raise OptionError("A test of several restrictions has no side. Leave alternative out.")
+        if corrections is None:
+            corrections = [*table_names(joint=joint), *self.further_corrections]
+        # A copy takes the cautions, which belong in the table here, and shares lazy results.
+        notes: list[str] = []
+        quiet = self._with_cautions_sent_to(notes)
+        rows = {}
+        for name in corrections:
+            notes.clear()
+            try:
+                row = quiet._comparison_row(r_matrix, name, alpha, alternative, joint)
+            except NotAvailableError as error:
+                row = {}
+                notes.append(str(error))
+            rows[name] = {**row, "note": " ".join(notes)}
+        columns = ["used", "statistic", "critical_value", "pvalue", "mc_error"]
+        columns += ["note"] if joint else ["lower", "upper", "note"]
+        table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)
+        return table.rename_axis("correction")
+
+    def _with_cautions_sent_to(self, notes: list[str]) -> Any:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _warn_once=lambda topic, message: notes.append(message))
+        return twin
+
+    def _comparison_row(
+        self, r_matrix: Any, name: str, alpha: float, alternative: str, joint: bool
+    ) -> dict[str, Any]:
+        test: CorrectedFTest | CorrectedTTest = (
+            self.f_test(r_matrix, correction=name)
+            if joint
+            else self.t_test(r_matrix, correction=name, alternative=alternative)
+        )
+        row = {
+            "used": test.correction,
+            "statistic": float(np.squeeze(test.statistic)),
+            "critical_value": test.critical_value(alpha),
+            "pvalue": float(test.pvalue),
+            "mc_error": test.mc_error,
+        }
+        if not joint:
+            row["lower"], row["upper"] = test.conf_int(alpha)[0]
+        return row
+
+    def _prepare_for_removal(self) -> None:
+        """Compute, while the data are there, whatever must work without them."""
+        self.summary()
+
+    def remove_data(self) -> None:
+        """Remove every data row from the results and their model, keeping the summary.
+
+        The model is copied first, so other results from the same model keep their data.
+        """
+        if not self.has_data:
+            return
+        self._prepare_for_removal()
+        for test in self._summary_tests.values():
+            test.release_data()
+        _compat.erase_cached(self, ("resid", "wresid", "fittedvalues", *self.row_attributes))
+        self.model = _compat.copy_without_rows(self.model)
+        self.has_data = False
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results as a pickle, replacing the file wholly or not at all.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool
+            First call `remove_data` on these results, as statsmodels does.
+        """
+        save_results(self, fname, remove_data)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Load saved results. A pickle can run code: open only files from a trusted source."""
+        return load_results(fname)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # While the data are there the tests can be run again, so they need not be stored.
+        return _storage.stamp({**vars(self), **({"_summary_tests": {}} if self.has_data else {})})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_storage.upgrade(state))
+
+
+class CorrectedWrapper:
+    """Mixin, placed before a statsmodels results wrapper, that saves as the results do."""
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results; see `CorrectedInference.save`."""
+        save_results(self, fname, remove_data)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Load saved results. A pickle can run code: open only files from a trusted source."""
+        return load_results(fname)
+
+
+def save_results(results: Any, fname: Any, remove_data: bool) -> None:
+    """Pickle results, or their wrapper, to a path or an open file."""
+    if remove_data:
+        results.remove_data()
+    if isinstance(fname, str | os.PathLike):
+        _storage.write_atomically(fname, lambda file: pickle.dump(results, file, protocol=4))
+    else:
+        pickle.dump(results, fname, protocol=4)
+
+
+def load_results(fname: Any) -> Any:
+    """Read what `save_results` wrote."""
+    if isinstance(fname, str | os.PathLike):
+        with open(fname, "rb") as file:
+            return load_results(file)
+    try:
+        return pickle.load(fname)
+    except (pickle.UnpicklingError, EOFError) as error:
+        raise StorageError(
+            f"{getattr(fname, 'name', 'The file')} is damaged or does not hold saved results "
+            f"({error}). Fit the model and save it again."
+        ) from error
+
+
+def _check_own(name: str, given: FloatArray, own: FloatArray, correction: Correction) -> None:
+    scale = np.sqrt(np.outer(np.diag(own), np.diag(own)))
+    if correction.kind != "plain" and (np.abs(given - own) > 1e-8 * scale).any():
+        raise OptionError(
+            f"The corrections hold for the model's own covariance, and {name} is another. "
+            f"Leave {name} out, or pass correction='none'."
+        )

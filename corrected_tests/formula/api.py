@@ -1,0 +1,26 @@
+"""Models from formulas, named in lower case as in ``statsmodels.formula.api``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import corrected_tests
+
+_MODELS = {
+    "arma11gls": "ARMA11GLS",
+    "arma11mml": "ARMA11MML",
+    "ma_invertibility": "MAInvertibility",
+    "panelvar": "PanelVAR",
+}
+
+__all__ = sorted(_MODELS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODELS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(corrected_tests, _MODELS[name]).from_formula
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Models and tests for panels of a few waves."""

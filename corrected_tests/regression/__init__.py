@@ -1,0 +1,1 @@
+"""Regression with ARMA(1,1) errors."""
