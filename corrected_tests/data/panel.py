@@ -1,0 +1,271 @@
+"""The one panel container: rows checked, then sorted by unit and calendar period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._options import choose
+from .._typing import BoolArray, FloatArray, IntArray
+from ..exceptions import DataError
+from .columns import complete_rows, float_matrix, is_pandas, shared_labels
+from .time_axis import TimeAxis, read_time
+
+
+@dataclass(frozen=True)
+class PanelData:
+    """The usable rows of a panel, sorted by unit and then by period.
+
+    Attributes
+    ----------
+    endog, exog : ndarray
+        Float copies, rows by columns. ``exog`` may have no columns.
+    endog_names, exog_names : list of str
+        The columns' names, made up where the input had none.
+    units : ndarray
+        Each row's unit, numbered from 0 in the order of the sorted `unit_labels`.
+    periods : ndarray
+        Each row's period on one calendar for all units. 0 is the earliest that has a row here.
+    unit_labels : Index
+        The user's label of each unit, named after the unit column.
+    period_labels : Series
+        The user's label of each period that the input mentions, indexed by period and named
+        after the time column.
+    axis : TimeAxis
+        The calendar, for labelling future periods.
+    rows : ndarray
+        Each row's position in the input.
+    index : Index
+        The labels of all rows of the input, or their positions if it had none.
+    dropped : ndarray
+        The positions in the input of the rows left out for a missing value.
+    empty_units : Index
+        The labels of the units that have no usable row.
+    """
+
+    endog: FloatArray
+    exog: FloatArray
+    endog_names: list[str]
+    exog_names: list[str]
+    units: IntArray
+    periods: IntArray
+    unit_labels: pd.Index
+    period_labels: pd.Series
+    axis: TimeAxis
+    rows: IntArray
+    index: pd.Index
+    dropped: IntArray
+    empty_units: pd.Index
+
+    @property
+    def n_units(self) -> int:
+        """The number of units with a usable row."""
+        return len(self.unit_labels)
+
+    @property
+    def n_periods(self) -> int:
+        """The number of periods from the first to the last, gaps included."""
+        return int(self.periods.max()) + 1
+
+    @property
+    def balanced(self) -> bool:
+        """Whether every unit has a row in every period."""
+        return self.units.size == self.n_units * self.n_periods
+
+    def unit_bounds(self) -> IntArray:
+        """Return the first row of each unit, and after them the number of rows."""
+        return np.concatenate([[0], np.cumsum(np.bincount(self.units))]).astype(np.int64)
+
+    def follows(self) -> BoolArray:
+        """Mark the rows whose unit is also observed in the period before."""
+        follows = np.zeros(self.units.size, dtype=bool)
+        follows[1:] = (self.units[1:] == self.units[:-1]) & (np.diff(self.periods) == 1)
+        return follows
+
+
+def read_panel(
+    endog: Any,
+    exog: Any = None,
+    *,
+    entity: Any = None,
+    time: Any = None,
+    missing: str = "none",
+    partial_exog: bool = False,
+) -> PanelData:
+    """Check a long panel and sort it.
+
+    `entity` and `time` hold one label per row, or name a level of the index. One that is left
+    out is read from a MultiIndex of two levels, the unit first. With `partial_exog`, a row that
+    lacks only regressors is kept, NaN included, for models that can use its `endog`.
+    """
+    missing = choose("missing", missing, ("none", "drop", "raise"))
+    y, y_names = float_matrix(endog, "endog")
+    x, x_names = (y[:, :0], []) if exog is None else float_matrix(exog, "exog")
+    if not y.size:
+        raise DataError(f"endog has shape {y.shape}. Give at least one row and one column.")
+    y_names, x_names = _names(y_names, "y", y.shape[1]), _names(x_names, "x", x.shape[1])
+    labels = shared_labels(endog=endog, exog=exog)
+    entity, time = _identifiers(entity, time, labels)
+    shared_labels(endog=endog, exog=exog, entity=entity, time=time)
+    usable = complete_rows(y, y_names, labels, missing)
+    has_exog = complete_rows(x, x_names, labels, missing)
+    if not partial_exog:
+        usable &= has_exog
+    if not usable.any():
+        raise DataError("No row is complete. Check the data and its missing values.")
+
+    units, unit_labels, empty_units = _number_units(entity, usable)
+    axis, period_labels = _number_periods(time, usable)
+    rows, periods = np.flatnonzero(usable), axis.periods
+    order = _sorting(units, periods)
+    if order is not None:
+        rows, units, periods = rows[order], units[order], periods[order]
+    _refuse_duplicates(units, periods, unit_labels, period_labels)
+    if order is not None or rows.size < usable.size:
+        y, x = y.take(rows, axis=0), x.take(rows, axis=0)
+    return PanelData(
+        endog=y,
+        exog=x,
+        endog_names=y_names,
+        exog_names=x_names,
+        units=units,
+        periods=periods,
+        unit_labels=unit_labels,
+        period_labels=period_labels,
+        axis=replace(axis, periods=periods),
+        rows=rows,
+        index=pd.RangeIndex(usable.size) if labels is None else labels,
+        dropped=np.flatnonzero(~usable),
+        empty_units=empty_units,
+    )
+
+
+def _names(given: list[Any] | None, stem: str, count: int) -> list[str]:
+    if given is None:
+        return ["y"] if (stem, count) == ("y", 1) else [f"{stem}{j + 1}" for j in range(count)]
+    return [str(name) for name in given]
+
+
+def _identifiers(entity: Any, time: Any, labels: pd.Index | None) -> tuple[Any, Any]:
+    """Return the unit and the time of each row, from the options or else from the index."""
+    given = {"entity": entity, "time": time}
+    levels = [] if labels is None else list(labels.names)
+    found = {role: _resolve(values, role, labels) for role, values in given.items()}
+    absent = [role for role in given if given[role] is None]
+    if not absent:
+        return found["entity"], found["time"]
+    taken = [getattr(values, "name", None) for values in found.values() if values is not None]
+    free = [j for j, name in enumerate(levels) if name is None or name not in taken]
+    is_named = len(levels) > 1 or any(name is not None for name in levels)
+    if labels is None or not is_named or len(free) != len(absent):
+        raise DataError(
+            f"A panel needs the unit and the time of each row. Pass {'= and '.join(absent)}=, "
+            "or index the data by (unit, time)."
+        )
+    for role, level in zip(absent, free, strict=True):
+        found[role] = labels.get_level_values(level)
+    if len(absent) == 2 and _is_dated(found["entity"]) and not _is_dated(found["time"]):
+        raise DataError(
+            f"The first level of the index, {levels[0]!r}, holds times where the unit is "
+            "expected. Name the levels with entity= and time=, or call swaplevel()."
+        )
+    return found["entity"], found["time"]
+
+
+def _is_dated(level: pd.Index) -> bool:
+    named = str(level.name).lower() in ("time", "year", "date", "period", "wave", "quarter")
+    return named or isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _resolve(values: Any, role: str, labels: pd.Index | None) -> Any:
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        return values.iloc[:, 0]
+    if isinstance(values, str):
+        if labels is not None and values in labels.names:
+            return labels.get_level_values(values)
+        raise DataError(
+            f"{role}={values!r} is a name, but not of a level of the index. "
+            f"Pass the values, as in {role}=frame[{values!r}], or use a formula."
+        )
+    if values is not None and not is_pandas(values) and np.ndim(values) != 1:
+        raise DataError(f"{role} has shape {np.shape(values)}. Give one label per row.")
+    if isinstance(values, pd.DataFrame):
+        raise DataError(f"{role} has {values.shape[1]} columns. Give one label per row.")
+    return values
+
+
+def _column_name(values: Any, default: str) -> Any:
+    name = getattr(values, "name", None)
+    return default if name is None else name
+
+
+def _number_units(entity: Any, usable: BoolArray) -> tuple[IntArray, pd.Index, pd.Index]:
+    """Return the usable rows' unit codes, their labels, and the units left without a row."""
+    name = _column_name(entity, "entity")
+    try:
+        # Sorted codes make simulated results the same for any order of the rows.
+        codes, labels = pd.factorize(pd.Series(entity), sort=True)
+    except TypeError as error:
+        raise DataError(
+            f"Unit column {name!r} holds labels that cannot be sorted. Convert it with astype(str)."
+        ) from error
+    unlabelled = (codes < 0) & usable
+    if unlabelled.any():
+        raise DataError(
+            f"Unit column {name!r} is missing at position {int(unlabelled.argmax())}. "
+            "Fill it in, or remove the row."
+        )
+    labels = labels.to_flat_index().rename(name)
+    codes = codes.astype(np.int64, copy=False)
+    if usable.all():
+        return codes, labels, labels[:0]
+    codes = codes[usable]
+    present = np.bincount(codes, minlength=len(labels)) > 0
+    return (np.cumsum(present) - 1)[codes], labels[present], labels[~present]
+
+
+def _number_periods(time: Any, usable: BoolArray) -> tuple[TimeAxis, pd.Series]:
+    """Return the calendar of the usable rows, and the label of each period."""
+    name = _column_name(time, "time")
+    codes, stamps = pd.factorize(pd.Series(time))
+    unstamped = (codes < 0) & usable
+    if unstamped.any():
+        raise DataError(
+            f"Time column {name!r} is missing at position {int(unstamped.argmax())}. "
+            "Fill it in, or remove the row."
+        )
+    # Rows that are dropped still show the spacing, so every stamp is read.
+    axis = read_time(pd.Series(stamps), name)
+    periods = axis.periods[codes if usable.all() else codes[usable]]
+    first, last = int(periods.min()), axis.future(1, after=int(periods.max()) - 1)[0]
+    periods -= first
+    labels = pd.Series(stamps, index=axis.periods - first, name=name)
+    return replace(axis, periods=periods, last=last), labels[
+        ~labels.index.duplicated()
+    ].sort_index()
+
+
+def _sorting(units: IntArray, periods: IntArray) -> IntArray | None:
+    """Return the order that sorts the rows, or None if they are sorted."""
+    span = int(periods.max()) + 1
+    if span * (int(units.max()) + 1) >= 2**62:
+        return np.lexsort((periods, units))
+    key = units * span
+    key += periods
+    return None if (key[1:] >= key[:-1]).all() else np.argsort(key)
+
+
+def _refuse_duplicates(
+    units: IntArray, periods: IntArray, unit_labels: pd.Index, period_labels: pd.Series
+) -> None:
+    repeated = (units[1:] == units[:-1]) & (periods[1:] == periods[:-1])
+    if repeated.any():
+        row = int(repeated.argmax())
+        raise DataError(
+            f"The data have duplicate (unit, time) pairs, {int(repeated.sum())} in all, such as "
+            f"{unit_labels.name} = {unit_labels[units[row]]}, {period_labels.name} = "
+            f"{period_labels.loc[periods[row]]}. Keep one row per unit and period."
+        )
