@@ -1,0 +1,336 @@
+"""Joint confidence regions for the mean and covariance of normal data."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+from collections.abc import Callable
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from .._options import check_alpha, choose, reject_keywords
+from .._typing import FloatArray
+from ..corrections.tables import Summary, Table, facts_table, format_number
+from ..exceptions import DataError, OptionError
+from .bartlett import DEFAULT_NSIM
+from .inputs import Sample, label_order, read_sample, read_vector
+from .joint import make_ccr, make_lr, make_mood
+from .mood import Mood
+from .projection import (
+    Shadow,
+    invariant_reach,
+    invariant_shadow,
+    mood_extreme_sd,
+    mood_shadow,
+    mood_slope,
+)
+from .results import NEEDS_NORMALITY, NormalTestResults
+from .simulated import SimulatedTest
+
+Method = Literal["ccr", "lr", "mood"]
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "ccr": {"ddof": 1, "nsim": DEFAULT_NSIM, "rng": None},
+    "lr": {"nsim": DEFAULT_NSIM, "rng": None},
+    "mood": {"allocation": "equal", "tails": "equal"},
+}
+_NAMES_OF_SD = {"s", "sd", "std", "stdev", "sigma"}
+_DIRECTIONS = 60
+
+
+def confidence_region(
+    x: Any, method: Method = "ccr", alpha: float = 0.05, *, missing: str = "none", **options: Any
+) -> ConfidenceRegion:
+    """The means and covariance matrices that a joint test does not reject.
+
+    Parameters
+    ----------
+    x : array_like or DataFrame
+        n independent rows of m normal variables, with n > m.
+    method : {"ccr", "lr", "mood"}
+        The test to invert: `ccr_test`, `normal_lr_test` or `mood_test`.
+    alpha : float
+        The region covers the truth with probability 1 - alpha.
+    missing : {"none", "drop", "raise"}
+        "drop" leaves out rows that hold NaN, which otherwise raise.
+    **options
+        Options of that test: ``nsim`` and ``rng`` for "ccr" and "lr", ``ddof`` for "ccr",
+        ``allocation`` and ``tails`` for "mood".
+
+    Returns
+    -------
+    ConfidenceRegion
+        The region, with ``contains``, ``bounds``, ``volume`` and ``plot``.
+
+    References
+    ----------
+    Dashuk, V. (2021). Approaches for Testing the Joint Hypotheses for Multivariate Normal
+    Distribution. Applications in Panel Data Models. Dissertation, LMU Munich. Parts 1 and 3.
+
+    Examples
+    --------
+    >>> import corrected_tests as ct
+    >>> region = ct.confidence_region([2.1, 0.4, 1.6, 3.0, 1.2, 1.9, 2.4, 0.8], method="mood")
+    >>> region.contains(mean=1.5, cov=1.0), region.contains(mean=0.0, cov=1.0)
+    (True, False)
+    >>> [round(end, 2) for end in region.bounds(lambda mean, var: mean / var**0.5)]
+    [0.06, 3.91]
+    """
+    method, alpha = choose("method", method, get_args(Method)), check_alpha(alpha)
+    defaults = _OPTIONS[method]
+    unknown = {name: value for name, value in options.items() if name not in defaults}
+    reject_keywords(f"confidence_region(method={method!r})", unknown, [*defaults, "missing"])
+    sample = read_sample(x, missing)
+    if method == "mood":
+        return ConfidenceRegion(sample, make_mood(sample, alpha=alpha, **defaults | options), alpha)
+    make_test: Callable[..., SimulatedTest] = make_ccr if method == "ccr" else make_lr
+    test = make_test(sample, **defaults | options)
+    if alpha * (test.nsim + 1) < 1 - 1e-9:
+        raise OptionError(
+            f"With nsim={test.nsim} no p-value is as small as alpha={alpha:g}, so the region would "
+            f"hold everything. Use nsim of at least {np.ceil(1 / alpha):,.0f}, or method='mood'."
+        )
+    return ConfidenceRegion(sample, test, alpha)
+
+
+class ConfidenceRegion:
+    """A joint region for a mean and covariance, from `confidence_region`. It holds no data rows.
+
+    Attributes
+    ----------
+    method : str
+        "ccr", "lr" or "mood".
+    alpha : float
+        One minus the coverage.
+    nobs : int
+        The number of rows used.
+    """
+
+    def __init__(self, sample: Sample, test: SimulatedTest | Mood, alpha: float) -> None:
+        self._sample, self._test = sample, test
+        self.method, self.alpha, self.nobs = test.name, alpha, sample.nobs
+
+    @property
+    def mean(self) -> pd.Series:
+        """The sample mean."""
+        return pd.Series(self._sample.mean, self._sample.names, copy=True)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The sample covariance matrix, with divisor n - 1."""
+        return pd.DataFrame(self._sample.cov, self._sample.names, self._sample.names)
+
+    def test(self, mean: Any, cov: Any) -> NormalTestResults:
+        """Return the test of this mean and covariance that the region inverts."""
+        return NormalTestResults(self._sample, self._sample.read_null(mean, cov), self._test)
+
+    def contains(self, mean: Any, cov: Any) -> bool:
+        """Say whether the test's p-value for this mean and covariance is above ``alpha``."""
+        return self.test(mean, cov).pvalue > self.alpha
+
+    @property
+    def log_volume(self) -> float:
+        """The logarithm of ``volume``, which does not overflow when there are many variables."""
+        sample = self._sample
+        if isinstance(self._test, Mood):
+            stretch = (sample.dimension + 2) * np.log(np.diag(sample.root)).sum()
+            return float(self._test.log_volume(self.alpha)[0] + stretch)
+        return float(np.log(self._shadow(np.ones(1)).area())) if sample.dimension == 1 else np.nan
+
+    @property
+    def volume(self) -> float:
+        """The volume in the means and the distinct entries of the covariance matrix.
+
+        It is known for Mood's region and for any region of one variable, and is otherwise NaN.
+        """
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_volume))
+
+    def bounds(
+        self,
+        function: Callable[[float, float], float],
+        variable: Any = None,
+        *,
+        weights: Any = None,
+    ) -> tuple[float, float]:
+        """The least and greatest value over the region of a function of one mean and variance.
+
+        All such bounds hold at once with probability at least ``1 - alpha``.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a mean and a **variance**, as in ``lambda mean, var: mean / var**0.5``.
+        variable : label or int, optional
+            The column's label, or its position. Needed if there are several.
+        weights : array_like, Series or dict, optional
+            Instead of `variable`, the weights of a linear combination, such as a portfolio.
+
+        Returns
+        -------
+        tuple of float
+            The two bounds, found on ever finer grids. They are infinite at a pole.
+        """
+        _check_function(function)
+        shadow = self._shadow(self._combination(variable, weights))
+
+        def values(mean: FloatArray, variance: FloatArray) -> FloatArray:
+            points = np.broadcast(mean, variance)
+            with np.errstate(all="ignore"):
+                return np.reshape([float(function(*point)) for point in points], points.shape)
+
+        return -shadow.maximum(lambda mean, var: -values(mean, var)), shadow.maximum(values)
+
+    def projection(self, variable: Any = None, *, weights: Any = None) -> pd.DataFrame:
+        """The boundary of the region's projection on one ``mean`` and ``variance``.
+
+        `variable` and `weights` are as for `bounds`. The rows form a closed path.
+        """
+        mean, sd = self._shadow(self._combination(variable, weights)).outline()
+        return pd.DataFrame({"mean": mean, "variance": sd**2})
+
+    def plot(self, variable: Any = None, *, weights: Any = None, ax: Any = None) -> Any:
+        """Draw the projection on a mean and standard deviation, and return the figure.
+
+        `variable` and `weights` are as for `bounds`; without them each variable gets a panel.
+        Draw several regions on one `ax` to compare them.
+        """
+        from ..graphics.multivariate import plot_projections
+
+        sample = self._sample
+        if variable is None and weights is None and ax is None:
+            combinations = dict(zip(sample.names, np.eye(sample.dimension), strict=True))
+        else:
+            chosen = self._combination(variable, weights)
+            name = sample.names[int(chosen.argmax())] if weights is None else "combination"
+            combinations = {name: chosen}
+        panels = [
+            (name, self._shadow(a).outline(), (a @ sample.mean, np.sqrt(a @ sample.cov @ a)))
+            for name, a in combinations.items()
+        ]
+        return plot_projections(panels, self._label, ax)
+
+    def plot_means(self, first: Any = None, second: Any = None, *, ax: Any = None) -> Any:
+        """Draw the projection on two means, by default the first two, and return the figure.
+
+        It is an ellipse for "ccr" and "lr". For "mood" its convex hull is drawn.
+        """
+        from ..graphics.multivariate import plot_mean_pair
+
+        sample = self._sample
+        defaults = enumerate([first, second])
+        pair = [default if given is None else self._position(given) for default, given in defaults]
+        if pair[0] == pair[1] or sample.dimension == 1:
+            raise OptionError("plot_means needs two different variables. Use plot for one.")
+        names = [sample.names[j] for j in pair]
+        return plot_mean_pair(names, self._mean_outline(pair), sample.mean[pair], self._label, ax)
+
+    def summary(self) -> Summary:
+        """Return the region's size, and the range of each mean and variance inside it."""
+        sample, log_volume = self._sample, self.log_volume
+        volume = "not known" if np.isnan(log_volume) else format_number(self.volume)
+        if abs(log_volume) > 700:
+            volume = f"exp({log_volume:.1f})"
+        facts = facts_table(
+            [("No. Observations", self.nobs), ("No. Variables", sample.dimension)],
+            [("Coverage", f"{100 * (1 - self.alpha):g}%"), ("Volume", volume)],
+            f"{self._test.title} region for a normal mean and covariance",
+        )
+        rows = []
+        for j, unit in enumerate(np.eye(sample.dimension)):
+            shadow, mean, reach = self._shadow(unit), sample.mean[j], self._reach(unit[None])[0]
+            ranges = (
+                mean,
+                mean - reach,
+                mean + reach,
+                sample.cov[j, j],
+                shadow.low**2,
+                shadow.high**2,
+            )
+            rows.append([str(sample.names[j]), *map(format_number, ranges)])
+        notes = [
+            "The ranges are projections of the joint region, so they all hold at once.",
+            NEEDS_NORMALITY,
+        ]
+        if np.isnan(log_volume):
+            notes.append("The volume is known only for Mood's region and for a single variable.")
+        header = ["", "mean", "lower", "upper", "variance", "lower", "upper"]
+        return Summary([facts, Table(rows, header)], notes)
+
+    def __repr__(self) -> str:
+        return f"<ConfidenceRegion: {self._label}, for {self._sample.names}>"
+
+    @property
+    def _label(self) -> str:
+        return f"{self._test.title}, {100 * (1 - self.alpha):g}%"
+
+    def _shadow(self, combination: FloatArray) -> Shadow:
+        centre, loadings = float(combination @ self._sample.mean), combination @ self._sample.root
+        if isinstance(self._test, Mood):
+            return mood_shadow(self._test, self.alpha, centre, loadings)
+        return invariant_shadow(self._test, self.alpha, centre, loadings)
+
+    def _reach(self, combinations: FloatArray) -> FloatArray:
+        """How far the region extends from the sample mean of each row's linear combination."""
+        test, loadings = self._test, combinations @ self._sample.root
+        if isinstance(test, Mood):
+            largest = [mood_extreme_sd(test, self.alpha, row, 1) for row in loadings]
+            return mood_slope(test, self.alpha) * np.array(largest)
+        return invariant_reach(test, self.alpha) * np.linalg.norm(loadings, axis=1)
+
+    def _mean_outline(self, pair: list[int]) -> FloatArray:
+        """The corners of the polygon of tangents to the projection on two means."""
+        sample = self._sample
+        angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+        # Directions evenly spaced after whitening follow a thin ellipse as well as a round one.
+        whitening = np.linalg.inv(np.linalg.qr(sample.root[pair].T, mode="r"))
+        normals = np.c_[np.cos(angles), np.sin(angles)] @ whitening.T
+        reach = np.tile(self._reach(normals @ np.eye(sample.dimension)[pair]), 2)
+        normals = np.r_[normals, -normals]
+        neighbours = np.c_[np.arange(reach.size), np.roll(np.arange(reach.size), -1)]
+        corners = np.linalg.solve(normals[neighbours], reach[neighbours, None])[..., 0]
+        return sample.mean[pair] + corners
+
+    def _position(self, variable: Any) -> int:
+        names = self._sample.names
+        if np.ndim(variable) == 0 or isinstance(variable, tuple):
+            if variable in names:
+                return names.index(variable)
+            numbered = any(isinstance(name, numbers.Integral) for name in names)
+            if (
+                isinstance(variable, numbers.Integral)
+                and not numbered
+                and variable in range(len(names))
+            ):
+                return int(variable)
+        raise OptionError(f"variable={variable!r} is not valid. Use one of {names}.")
+
+    def _combination(self, variable: Any, weights: Any) -> FloatArray:
+        sample = self._sample
+        if weights is None:
+            only = variable is None and sample.dimension == 1
+            return np.eye(sample.dimension)[0 if only else self._position(variable)]
+        if variable is not None:
+            raise OptionError("Give variable or weights, not both.")
+        vector, labels = read_vector(weights, "weights")
+        if vector.size != sample.dimension or not vector.any():
+            raise DataError(
+                f"weights must hold {sample.dimension} numbers, one per variable and not all zero."
+            )
+        return vector[label_order(labels, sample.names, "weights", "x")]
+
+
+def _check_function(function: Any) -> None:
+    """Refuse a function whose second argument is named as a standard deviation."""
+    example = "as in lambda mean, var: mean / var**0.5"
+    if not callable(function):
+        raise OptionError(f"bounds takes a function of a mean and a variance, {example}.")
+    if inspect.isfunction(function):
+        second = list(inspect.signature(function).parameters)[1:2]
+        if _NAMES_OF_SD.intersection(second):
+            raise OptionError(
+                f"The function's second argument is called {second[0]!r}, but it is given the "
+                f"variance. Rename it and take the root, {example}."
+            )
