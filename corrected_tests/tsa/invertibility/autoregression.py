@@ -1,0 +1,59 @@
+"""Stationary autoregressions: partial autocorrelations, and draws with no burn-in."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._jit import kernel
+from ..._typing import FloatArray
+
+_LARGEST_ROOT = 0.99
+
+
+def from_partials(partials: FloatArray) -> FloatArray:
+    """Return the AR coefficients of the partial autocorrelations on the last axis."""
+    ar = partials.copy()
+    for k in range(1, ar.shape[-1]):
+        ar[..., :k] -= ar[..., k, None] * ar[..., k - 1 :: -1]
+    return ar
+
+
+def to_partials(ar: FloatArray) -> FloatArray:
+    """Invert `from_partials`. Coefficients that are not stationary give NaN."""
+    partials = ar.copy()
+    for k in range(ar.shape[-1] - 1, -1, -1):
+        partials[np.abs(partials[..., k]) >= 1] = np.nan
+        last, lower = partials[..., k, None], partials[..., :k]
+        partials[..., :k] = (lower + last * lower[..., ::-1]) / (1 - last**2)
+    return partials
+
+
+def pull_inside(ar: FloatArray) -> FloatArray:
+    """Shrink all the inverse roots alike, if need be, until none exceeds 0.99."""
+    largest = np.abs(np.roots(np.r_[1, -ar])).max(initial=_LARGEST_ROOT)
+    return ar * (_LARGEST_ROOT / largest) ** np.arange(1, ar.size + 1)
+
+
+@kernel
+def _autoregress(noise: FloatArray, coefficients: FloatArray, deviations: FloatArray) -> None:
+    order = len(deviations) - 1
+    for row in range(len(noise)):
+        for t in range(noise.shape[1]):
+            known = min(t, order)
+            value = deviations[known] * noise[row, t]
+            for lag in range(known):
+                value += coefficients[known, lag] * noise[row, t - 1 - lag]
+            noise[row, t] = value
+
+
+def draw_arma(
+    rng: np.random.Generator, count: int, nobs: int, partials: FloatArray, ma: float
+) -> FloatArray:
+    """Draw `count` rows of a stationary Gaussian ARMA(p,1) with unit innovations."""
+    levels = rng.standard_normal((count, nobs + 1))
+    if order := partials.size:
+        # Each of the first values follows the best predictor from the ones before it.
+        predictors = from_partials(np.tril(np.tile(partials, (order + 1, 1)), -1))
+        unexplained = np.r_[1, np.cumprod(1 - partials**2)]
+        _autoregress(levels, predictors, np.sqrt(unexplained / unexplained[-1]))
+    return levels[:, 1:] + ma * levels[:, :-1]

@@ -1,0 +1,1 @@
+"""ARMA(1,1) with positive innovations."""

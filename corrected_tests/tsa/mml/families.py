@@ -1,0 +1,129 @@
+"""The five families of innovations: names, moments, distribution functions and draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from ..._typing import FloatArray
+from . import densities
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family whose parameters are the last ``len(names)`` of the pair in `densities`."""
+
+    code: int
+    names: tuple[str, ...]
+    #: The power of the data's unit in each of the pair.
+    powers: tuple[int, int]
+    scipy: Any
+    #: The pair as the keywords of the SciPy distribution.
+    keywords: Callable[[Any, Any], dict[str, Any]]
+    #: The pair that has a given mean and squared coefficient of variation.
+    from_moments: Callable[[Any, Any], tuple[Any, Any]]
+
+    def arguments(self, params: FloatArray) -> dict[str, Any]:
+        """Return SciPy's keywords for parameters that end with the family's, on the last axis."""
+        return self.keywords(params[..., -2], params[..., -1])
+
+    def rescale(self, pairs: FloatArray, unit: FloatArray) -> FloatArray:
+        """Return the pair of each row once its data are multiplied by `unit`."""
+        scaled = pairs * unit[:, None] ** self.powers
+        if self.code == densities.LOGNORMAL:
+            scaled[:, 0] += np.log(unit)
+        return scaled
+
+    def misfit(self, samples: FloatArray, params: FloatArray) -> FloatArray:
+        """Return the Cramer-von Mises statistic of each row of `samples` at its row of `params`.
+
+        Unlike Anderson and Darling's it stays finite when innovations are zero or negative.
+        """
+        size = samples.shape[1]
+        levels = self.scipy.cdf(np.sort(samples), **self.arguments(params[:, None, :]))
+        return np.sum((levels - (np.arange(size) + 0.5) / size) ** 2, axis=1) + 1 / (12 * size)
+
+    def is_irregular(self, shape: Any) -> Any:
+        """Say whether the information on ar and ma is infinite, as it is for every Rayleigh."""
+        return (shape <= 2) & (self.has_bound or self.code == densities.RAYLEIGH)
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether maximum likelihood keeps a shape at 1 or more."""
+        return self.code in (densities.GAMMA, densities.WEIBULL)
+
+
+def _bisect(is_below: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    """Return, for each element, the point between `low` and `high` where `is_below` turns false."""
+    for _ in range(55):
+        middle = (low + high) / 2
+        below = is_below(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
+
+
+class _InverseGaussian(type(stats.invgauss)):  # type: ignore[misc]
+    """SciPy's, but for its quantiles, which take milliseconds each near the normal limit."""
+
+    def _ppf(self, q: Any, mu: Any) -> Any:
+        return mu * np.exp(_bisect(lambda log: self._cdf(mu * np.exp(log), mu) < q, -30.0, 30.0))
+
+
+def _weibull_from_moments(mean: FloatArray, variation: FloatArray) -> tuple[Any, Any]:
+    def is_too_narrow(inverse: FloatArray) -> Any:
+        spread = special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse)
+        return spread < np.log1p(variation)
+
+    inverse_shape = _bisect(is_too_narrow, 0.0, 50.0)
+    return 1 / inverse_shape, mean / special.gamma(1 + inverse_shape)
+
+
+FAMILIES = {
+    "gamma": Family(
+        densities.GAMMA,
+        ("shape", "scale"),
+        (0, 1),
+        stats.gamma,
+        lambda shape, scale: {"a": shape, "scale": scale},
+        lambda mean, variation: (1 / variation, mean * variation),
+    ),
+    "lognormal": Family(
+        densities.LOGNORMAL,
+        ("meanlog", "sdlog"),
+        (0, 0),
+        stats.lognorm,
+        lambda meanlog, sdlog: {"s": sdlog, "scale": np.exp(meanlog)},
+        lambda mean, variation: (
+            np.log(mean) - np.log1p(variation) / 2,
+            np.sqrt(np.log1p(variation)),
+        ),
+    ),
+    "inverse-gaussian": Family(
+        densities.INVERSE_GAUSSIAN,
+        ("mean", "shape"),
+        (1, 1),
+        _InverseGaussian(a=0.0, name="invgauss"),
+        lambda mean, shape: {"mu": mean / shape, "scale": shape},
+        lambda mean, variation: (mean, mean / variation),
+    ),
+    "weibull": Family(
+        densities.WEIBULL,
+        ("shape", "scale"),
+        (0, 1),
+        stats.weibull_min,
+        lambda shape, scale: {"c": shape, "scale": scale},
+        _weibull_from_moments,
+    ),
+    "rayleigh": Family(
+        densities.RAYLEIGH,
+        ("scale",),
+        (0, 1),
+        stats.rayleigh,
+        lambda _, scale: {"scale": scale},
+        lambda mean, _: (np.full_like(mean, 2.0), mean / np.sqrt(np.pi / 2)),
+    ),
+}

@@ -1,0 +1,344 @@
+"""The results of ARMA11MML."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _compat
+from ..._options import check_count, check_limit
+from ..._typing import FloatArray, RandomSource
+from ...corrections.bootstrap import usable_draws
+from ...corrections.tables import Summary, facts_table
+from ...data.columns import is_pandas
+from ...limits import MAX_DESIGN_CELLS, MAX_DRAWS, MAX_HORIZON, MAX_ROWS
+from ...simulation import check_nsim, generator, resolve_seed
+from ..arrays import blank_variances
+from ..series_results import SeriesResults, SeriesResultsWrapper
+from ..tail_test import SeriesTestResult, Simulated
+from .cautions import NO_STANDARD_ERROR, describe
+from .estimate import Flag, estimate, with_arma_block
+from .families import FAMILIES, Family
+from .forecast import SkewedForecast
+from .process import Process
+
+_SIMULATE_STREAM = 3
+
+
+def _fitted_part(innovations: FloatArray, method: str) -> FloatArray:
+    """Leave out the first innovation if the method fixes it at the mean."""
+    return innovations if method == "ml" else innovations[..., 1:]
+
+
+@dataclass(frozen=True)
+class PositiveFit:
+    """The numbers of one fit, without data rows."""
+
+    method: str
+    params: FloatArray
+    cov: FloatArray
+    llf: float
+    flags: int
+    nonpositive: int
+    misfit: float
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        family: Family,
+        params: Any,
+        cov: Any,
+        innovations: Any,
+        llf: Any,
+        flags: Any,
+    ) -> PositiveFit:
+        """Record one row of estimates."""
+        sample = _fitted_part(innovations, method)
+        misfit = family.misfit(sample[None], params[None])[0]
+        return cls(
+            method, params, cov, float(llf), int(flags), int(np.sum(sample <= 0)), float(misfit)
+        )
+
+
+class ARMA11MMLResults(SeriesResults):
+    """A fitted ARMA(1,1) with positive innovations.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : array_like
+        For ``intercept`` (if estimated), ``ar``, ``ma`` and the family's parameters.
+    intercept, ar, ma : float
+        The coefficients.
+    distribution : str
+        The family.
+    method : str
+        The estimator really used: ``"least-squares"`` if the paper's equations had no root.
+    converged : bool
+        Whether a proper maximum, or a root, was found.
+    n_nonpositive : int
+        How many innovations are zero or negative, as the paper's estimators can leave them.
+    llf, aic, aicc, bic : float
+        NaN if any innovation is not positive. Compare them only within one `method`.
+    notes : list of str
+        Cautions about the fit, as ``fit`` warned and the summary shows.
+    """
+
+    row_attributes = ("_innovations",)
+
+    def __init__(
+        self,
+        model: Any,
+        fit: PositiveFit,
+        innovations: FloatArray,
+        correction: str,
+        nsim: int,
+        seed: int,
+    ) -> None:
+        super().__init__(model, fit.params.copy(), correction, nsim, seed)
+        self._fit, self._innovations = fit, innovations
+        self.distribution, self.n_nonpositive = model.distribution, fit.nonpositive
+        named = dict(zip(self._parameter_names, fit.params.tolist(), strict=True))
+        self.intercept, self.ar, self.ma = named.get("intercept", 0.0), named["ar"], named["ma"]
+        self.method = "least-squares" if fit.flags & Flag.NO_ROOT else fit.method
+        self.converged = not fit.flags & (Flag.STALLED | Flag.UNBOUNDED | Flag.NO_ROOT)
+        self._warned.add("no standard error")  # The fit has said why.
+
+    @property
+    def llf(self) -> float:
+        """The conditional log likelihood."""
+        return self._fit.llf
+
+    @property
+    def notes(self) -> list[str]:
+        """Cautions about the fit."""
+        flagged = describe(self._fit.flags, self.n_nonpositive).values()
+        return [*flagged, *self._cancellation_note(np.array([self.ar]), self.ma)]
+
+    @property
+    def innovation_distribution(self) -> Any:
+        """The fitted distribution of the innovations, frozen, from ``scipy.stats``."""
+        return self._family.scipy(**self._family.arguments(self._fit.params))
+
+    @property
+    def innovations(self) -> FloatArray:
+        """The estimates of the positive innovations, never clipped."""
+        self._require_data("innovations")
+        return self.model._in_user_order(self._innovations)
+
+    @cached_property
+    def resid(self) -> FloatArray:
+        """The one-step prediction errors: the innovations less their mean."""
+        return self.innovations - self.innovation_distribution.mean()
+
+    @cached_property
+    def normalized_cov_params(self) -> FloatArray:
+        """The covariance of the parameters."""
+        cov = self._fit.cov
+        if self._fit.method == "ml":
+            return cov
+        # The usual formulas for the family's parameters ignore the error in ar and ma.
+        draws = self._refits()[0]
+        simulated = np.cov(draws[np.isfinite(draws).all(axis=1)].T)
+        combined = with_arma_block(simulated[None], cov[None, :2, :2], 0)
+        return blank_variances(combined, np.isnan(np.einsum("bii->bi", combined)))[0]
+
+    @property
+    def _family(self) -> Family:
+        return FAMILIES[self.distribution]
+
+    @property
+    def _process(self) -> Process:
+        return Process(self.intercept, self.ar, self.ma, self.innovation_distribution)
+
+    @property
+    def _likelihood_counts(self) -> tuple[int, int]:
+        # Maximum likelihood estimates the first innovation; the others leave it out.
+        if self._fit.method == "ml":
+            return self.nobs, self.df_model + 1
+        return self.nobs - 1, self.df_model
+
+    def _refit(self, rng: np.random.Generator, count: int) -> tuple[FloatArray, ...]:
+        method, series = self._fit.method, self._process.draw(rng, count, self.nobs)
+        fits = estimate(series, self._family, method, self.model.trend == "c")
+        misfits = self._family.misfit(_fitted_part(fits.innovations, method), fits.params)
+        return fits.params, fits.cov, misfits
+
+    def _parameter_draws(self) -> Sequence[FloatArray]:
+        params, cov = super()._parameter_draws()
+        if self._fit.method == "ml":
+            return params, cov
+        # A refit has no bootstrap of its own, so the family's parameters borrow the fit's.
+        borrowed = np.broadcast_to(self.normalized_cov_params, cov.shape)
+        return params, with_arma_block(borrowed, cov[:, :2, :2], 0)
+
+    def _why_no_standard_error(self) -> list[str]:
+        return list(describe(self._fit.flags & NO_STANDARD_ERROR, self.n_nonpositive).values())
+
+    def test_distribution(
+        self, *, nsim: int | None = None, rng: RandomSource = None
+    ) -> SeriesTestResult:
+        """Test the family by the Cramer-von Mises distance of the innovations from it.
+
+        The p-value allows for every estimated parameter: each simulated series is fitted again.
+
+        Parameters
+        ----------
+        nsim, rng : optional
+            By default, those given to ``fit``.
+
+        Returns
+        -------
+        SeriesTestResult
+            A small p-value speaks against the family.
+        """
+        nsim = None if nsim is None else check_nsim(nsim)
+        draws = self._refits(nsim, None if rng is None else resolve_seed(rng))[2]
+        hypotheses = (
+            f"The innovations are {self.distribution}.",
+            "The innovations have another distribution.",
+        )
+        null = Simulated(np.sort(usable_draws(draws)))
+        return SeriesTestResult("cramer-von-mises", self._fit.misfit, null, hypotheses, [])
+
+    def compare_distributions(
+        self, distributions: Sequence[str] | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """Call `ARMA11MML.compare_distributions`, by default with this fit's method and seed."""
+        self._require_data("compare_distributions")
+        options = {"method": self._fit.method, "rng": self._seed, **options}
+        return self.model.compare_distributions(distributions, **options)
+
+    def simulate(
+        self, nsimulations: int, *, repetitions: int | None = None, rng: RandomSource = None
+    ) -> FloatArray:
+        """Draw new series from the stationary distribution of the fitted process.
+
+        Parameters
+        ----------
+        nsimulations : int
+            The length of each series.
+        repetitions : int, optional
+            The number of series, as columns. By default one, as a vector.
+        rng : int or Generator, optional
+            By default the one given to ``fit``, so that a second call repeats the first.
+
+        Returns
+        -------
+        ndarray
+            The series.
+        """
+        length, process = check_count("nsimulations", nsimulations, 1, MAX_ROWS), self._process
+        count = 1 if repetitions is None else check_count("repetitions", repetitions, 1, MAX_DRAWS)
+        check_limit(
+            "The number of values to draw", count * (length + process.burn_in), MAX_DESIGN_CELLS
+        )
+        stream = generator(self._seed if rng is None else resolve_seed(rng), _SIMULATE_STREAM)
+        series = process.draw(stream, count, length)
+        return series[0] if repetitions is None else series.T
+
+    def get_forecast(
+        self, steps: int = 1, *, nsim: int = 20_000, rng: RandomSource = None
+    ) -> SkewedForecast:
+        """Forecast from the end of the sample, with skewed prediction intervals.
+
+        Parameters
+        ----------
+        steps : int
+            The number of periods ahead.
+        nsim : int
+            The number of paths behind the intervals after the first step.
+        rng : int or Generator, optional
+            By default, the one given to ``fit``.
+
+        Returns
+        -------
+        SkewedForecast
+            With ``predicted_mean``, ``conf_int()``, ``quantile()`` and ``summary_frame()``.
+        """
+        self._require_data("A forecast")
+        return SkewedForecast(
+            self._process,
+            (self.model._series[-1], self._innovations[-1]),
+            self.model._axis.future(check_count("steps", steps, 1, MAX_HORIZON)),
+            is_pandas(self.model.data.orig_endog),
+            check_nsim(nsim),
+            self._seed if rng is None else resolve_seed(rng),
+        )
+
+    def forecast(self, steps: int = 1) -> Any:
+        """Return the mean of each of the next `steps` values."""
+        return self.get_forecast(steps).predicted_mean
+
+    def plot_diagnostics(self, *, fig: Any = None) -> Any:
+        """Plot the innovations: in time, their histogram, quantiles and autocorrelations.
+
+        Parameters
+        ----------
+        fig : Figure, optional
+            An empty matplotlib figure to draw in.
+
+        Returns
+        -------
+        Figure
+            The four panels.
+        """
+        from ...graphics.tsa import plot_innovations
+
+        self._require_data("plot_diagnostics")
+        sample = _fitted_part(self._innovations, self._fit.method)
+        return plot_innovations(sample, self.innovation_distribution, self.distribution, fig)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        correction: str | None = None,
+    ) -> Summary:
+        """Show the estimates, with any cautions about them.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            The name of the series, those of the parameters, and the heading.
+        alpha : float
+            One minus the confidence level.
+        correction : str, optional
+            By default, the one given to ``fit``.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML and LaTeX.
+        """
+        coefficients, on_corrections = self._coefficient_table(xname, alpha, correction)
+        facts = [
+            ("Dep. Variable", self.model.endog_names if yname is None else yname),
+            ("Innovations", self.distribution),
+            ("Method", self.method),
+            ("No. Observations", self.nobs),
+            ("Innovations <= 0", self.n_nonpositive),
+        ]
+        right = [*self._criteria_facts(), ("Converged", "yes" if self.converged else "no")]
+        head = facts_table(facts, right, title or "ARMA(1,1) with Positive Innovations")
+        notes = self.notes
+        if self._fit.method != "ml":
+            notes.append("The family's parameters have approximate, bootstrap standard errors.")
+        return Summary([head, coefficients], [*notes, *on_corrections])
+
+
+class ARMA11MMLResultsWrapper(SeriesResultsWrapper):
+    """Gives the outputs of `ARMA11MMLResults` the user's labels."""
+
+
+_compat.label_outputs(
+    ARMA11MMLResultsWrapper, ARMA11MMLResults, {"innovations": "rows"}, {"predict": "rows"}
+)
