@@ -1,0 +1,172 @@
+"""Sorts spells into the between blocks of the likelihood, one block for each length."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import FloatArray, IntArray
+from ...exceptions import DataError
+from .sample import Effects, Sample, sums_by
+
+
+@dataclass(frozen=True)
+class Block:
+    """Spells cut to their last `length` equations, and what their means are projected on.
+
+    `cells` numbers the spells that share a constant, and `basis` is orthonormal. Together they
+    span the mean term, the differences of the regressors and those of the initial waves.
+    """
+
+    spells: IntArray
+    length: int
+    cells: IntArray | None
+    basis: FloatArray
+
+    @property
+    def n_projections(self) -> int:
+        return self.basis.shape[1] + (0 if self.cells is None else int(self.cells.max()) + 1)
+
+    @property
+    def spare(self) -> int:
+        """The degrees of freedom left for the block's covariance."""
+        return self.spells.size - self.n_projections
+
+    @property
+    def information(self) -> int:
+        return self.spells.size * (self.length - 1)
+
+    def residuals(self, values: FloatArray) -> FloatArray:
+        """Return the part of `values`, a row per spell, that the projection leaves."""
+        if self.cells is not None:
+            values = values - cell_means(values, self.cells)[self.cells]
+        return values - self.basis @ (self.basis.T @ values) if self.basis.size else values
+
+
+def cell_means(values: FloatArray, cells: IntArray) -> FloatArray:
+    """Return the mean row of each cell."""
+    counts = np.bincount(cells)
+    return sums_by(cells, values, counts.size) / counts[:, None]
+
+
+def _make_block(sample: Sample, spells: IntArray, length: int, mean: bool) -> Block:
+    first = (sample.first + sample.length)[spells] - length
+    columns = [sample.y[first - 1 - lag] - sample.y[first - 1] for lag in range(1, sample.lags)]
+    if sample.x.shape[1]:
+        start = 0 if np.isfinite(sample.x[first - 1]).all() else 1
+        columns += [sample.x[first + t] - sample.x[first + t - 1] for t in range(start, length)]
+    cells = None
+    if sample.time_effects:
+        cells = np.unique(sample.periods[first], return_inverse=True)[1]
+    elif mean:
+        columns.append(np.ones((spells.size, 1)))
+    if not columns:
+        return Block(spells, length, cells, np.empty((spells.size, 0)))
+    design = np.concatenate(columns, axis=1)
+    if cells is not None:
+        design -= cell_means(design, cells)[cells]
+    values, vectors = np.linalg.eigh(design.T @ design)
+    kept = values > 1e-11 * max(spells.size, values[-1])
+    return Block(spells, length, cells, design @ (vectors[:, kept] / np.sqrt(values[kept])))
+
+
+def _pool_rare_lengths(sample: Sample, lengths: list[int], mean: bool, needed: int) -> list[Block]:
+    """From the longest down, cut spells to the next length until a block has enough of them."""
+    blocks: list[Block] = []
+    waiting = np.empty(0, dtype=np.int64)
+    for length in lengths:
+        waiting = np.concatenate([waiting, np.flatnonzero(sample.length == length)])
+        block = _make_block(sample, waiting, length, mean)
+        if block.spare >= needed:
+            blocks.append(block)
+            waiting = waiting[:0]
+    if blocks and waiting.size:
+        joined = _make_block(sample, np.append(blocks[-1].spells, waiting), lengths[-1], mean)
+        if joined.information > blocks[-1].information and joined.spare >= needed:
+            blocks[-1] = joined
+    return blocks
+
+
+def _choose_blocks(sample: Sample, mean: bool) -> list[Block]:
+    size = sample.n_variables * (sample.lags + 1)
+    counts = np.bincount(sample.length)
+    lengths = [int(length) for length in np.flatnonzero(counts)[::-1] if length >= 2]
+    # A block with fewer than `size` spare spells makes the likelihood unbounded.
+    pooled = _pool_rare_lengths(sample, lengths, mean, needed=2 * size + 2)
+    information = sum(block.information for block in pooled)
+    longer = np.cumsum(counts[::-1])[::-1]
+    refused = []
+    for length in sorted(lengths, key=lambda length: -longer[length] * (length - 1)):
+        if longer[length] * (length - 1) <= information:
+            break
+        block = _make_block(sample, np.flatnonzero(sample.length >= length), length, mean)
+        if block.spare > size:
+            return [block]
+        refused.append(block)
+    if pooled:
+        return pooled
+    raise _too_few(sample, refused, size)
+
+
+def _too_few(sample: Sample, refused: list[Block], size: int) -> DataError:
+    if not refused:
+        return DataError(
+            f"Too few waves: the likelihood needs units with {sample.lags + 2} consecutive ones."
+        )
+    block = refused[0]
+    projections = 1 + (sample.lags - 1) * sample.n_variables + block.length * sample.x.shape[1]
+    return DataError(
+        f"Too few units for the likelihood: {block.spells.size} have {block.length + sample.lags} "
+        f"consecutive waves, and it may need {max(projections, block.n_projections) + size + 1}. "
+        "Use fewer lags, regressors or waves, or method='kiviet' with initial='gmm'."
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The spells that the likelihood uses, and their blocks. It does not depend on the shocks."""
+
+    sample: Sample
+    blocks: list[Block]
+
+    @classmethod
+    def of(cls, sample: Sample, mean: bool) -> Layout:
+        blocks = _choose_blocks(sample, mean)
+        length = np.zeros_like(sample.length)
+        for block in blocks:
+            length[block.spells] = block.length
+        position = np.cumsum(length > 0) - 1
+        cut = replace(sample, first=sample.first + sample.length - length, length=length)
+        return cls(
+            cut.with_spells(length > 0),
+            [replace(block, spells=position[block.spells]) for block in blocks],
+        )
+
+    @cached_property
+    def block_of_spell(self) -> IntArray:
+        """Each spell's block, counted from 1 because the within block is 0."""
+        numbers = np.empty(self.sample.first.size, dtype=np.int64)
+        for number, block in enumerate(self.blocks, 1):
+            numbers[block.spells] = number
+        return numbers
+
+    @cached_property
+    def units(self) -> IntArray:
+        """Each spell's unit."""
+        return self.sample.units[self.sample.first]
+
+    @cached_property
+    def n_units(self) -> int:
+        return int(np.count_nonzero(np.diff(self.units))) + 1
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """The degrees of freedom per unit of the within block and of each between block."""
+        within = sum(block.information for block in self.blocks)
+        return np.array([within, *(block.spells.size for block in self.blocks)]) / self.n_units
+
+    @cached_property
+    def effects(self) -> Effects:
+        return self.sample.effects(self.sample.bounds)

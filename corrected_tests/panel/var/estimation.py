@@ -1,0 +1,131 @@
+"""One entry to every estimator, and the checks on the options that choose it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._options import check_count, choose
+from ..._typing import FloatArray
+from ...exceptions import DataError, OptionError
+from ...limits import MAX_WAVES
+from . import least_squares
+from .blocks import Layout
+from .gmm import GMM
+from .instruments import Design
+from .likelihood import RULES, Likelihood, find_maxima, select
+from .records import Estimate, Options
+from .sample import Sample
+from .stationary import StationaryLikelihood
+
+_CLOSED_FORMS = {
+    "within": least_squares.within,
+    "fdols": least_squares.fdols,
+    "iterated-fdols": least_squares.iterated_fdols,
+    "fdls": least_squares.fdls,
+    "hahn-kuersteiner": least_squares.hahn_kuersteiner,
+}
+METHODS = ("tml", "gmm", *_CLOSED_FORMS, "kiviet")
+_OWN_OPTIONS = {
+    "tml": ("select", "mean"),
+    "gmm": ("steps", "system", "transformation", "collapse", "instrument_lags", "weighting"),
+    "kiviet": ("initial",),
+}
+_CHOICES = {
+    "select": (*RULES, "stationary"),
+    "transformation": ("fd", "fod"),
+    "weighting": ("joint", "equation"),
+    "initial": ("tml", "gmm"),
+}
+_INITIAL = {"tml": Options(), "gmm": Options("gmm", steps=1, collapse=True)}
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return an option that must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name}={value!r} is not valid. Use True or False.")
+    return bool(value)
+
+
+def read_options(sample: Sample, method: str, cov_type: str, given: Mapping[str, Any]) -> Options:
+    """Check the options of ``fit``. One that belongs to another method must be at its default."""
+    method, defaults = choose("method", method, METHODS), Options()
+    values = {name: _read_option(name, value) for name, value in given.items()}
+    for name, value in values.items():
+        if name not in _OWN_OPTIONS.get(method, ()) and value != getattr(defaults, name):
+            owner = next(owner for owner, names in _OWN_OPTIONS.items() if name in names)
+            raise OptionError(
+                f"{name}={value!r} is an option of method={owner!r}, not {method!r}. Leave it out."
+            )
+    has_classical = method == "within" or (method == "gmm" and values.get("steps", 2) == 2)
+    others = ("observed",) if method == "tml" else ("nonrobust",) * has_classical
+    options = Options(method, choose("cov_type", cov_type, ("sandwich", *others)), **values)
+    if sample.x.shape[1] and (method == "fdls" or options.select == "stationary"):
+        raise OptionError(
+            "A stationary start is not defined with exogenous regressors. Leave them out, or use "
+            "method='tml' with select='within'."
+        )
+    if method == "fdls" and sample.lags > 1:
+        raise OptionError("method='fdls' is defined for one lag. Use lags=1, or another method.")
+    return options
+
+
+def _read_option(name: str, value: Any) -> Any:
+    if name in _CHOICES:
+        return choose(name, value, _CHOICES[name])
+    if name == "steps":
+        if isinstance(value, bool) or value not in (1, 2):
+            raise OptionError(f"steps={value!r} is not valid. Use 1 or 2.")
+        return int(value)
+    if name != "instrument_lags":
+        return check_flag(name, value)
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise OptionError(
+            f"instrument_lags={value!r} is not valid. Give the nearest and the farthest lag, as "
+            "in (2, 4) or (2, None)."
+        )
+    nearest = check_count("instrument_lags[0]", value[0], 2, MAX_WAVES)
+    if value[1] is None:
+        return nearest, None
+    return nearest, check_count("instrument_lags[1]", value[1], nearest, MAX_WAVES)
+
+
+def at_maximum(likelihood: Likelihood, coefs: FloatArray, converged: bool) -> Estimate:
+    """Return the estimate that a maximum of the likelihood gives."""
+    influence, inverse = likelihood.influence(coefs)
+    sigma = likelihood.covariances(coefs)[0]
+    return Estimate(coefs, influence, likelihood.sample, converged, inverse, sigma)
+
+
+def maximise(likelihood: Likelihood, rule: str) -> Estimate:
+    """Return the likelihood estimate that a value of ``select`` asks for."""
+    if rule == "stationary":
+        return StationaryLikelihood(likelihood).estimate()[0]
+    if rule == "within":
+        return at_maximum(likelihood, *likelihood.climb(likelihood.within))
+    maxima = find_maxima(likelihood)
+    chosen = maxima[select(maxima, rule)]
+    return at_maximum(likelihood, chosen.coefs, chosen.converged)
+
+
+def estimate(sample: Sample, options: Options, centre: FloatArray | None = None) -> Estimate:
+    """Run the estimator that `options` define. `centre` recentres the moments of GMM."""
+    if options.method == "tml":
+        likelihood = Likelihood(Layout.of(sample, options.mean))
+        likelihood.check_bounded()
+        return maximise(likelihood, options.select)
+    if options.method == "gmm":
+        return GMM(Design(sample, options), centre).estimate()
+    if options.method == "kiviet":
+        return least_squares.kiviet(sample, estimate(sample, _INITIAL[options.initial]))
+    return _CLOSED_FORMS[options.method](sample)
+
+
+def consistent_coefs(sample: Sample) -> FloatArray:
+    """Return the likelihood estimate, or one-step GMM where the units are too few for it."""
+    try:
+        return estimate(sample, _INITIAL["tml"]).coefs
+    except DataError:
+        return estimate(sample, _INITIAL["gmm"]).coefs

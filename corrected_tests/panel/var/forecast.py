@@ -1,0 +1,200 @@
+"""Residuals, unit effects and forecasts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..._options import check_alpha, check_limit
+from ..._typing import FloatArray, IntArray
+from ...data.columns import float_matrix
+from ...data.formula import FormulaDesign, lookup
+from ...data.panel import PanelData
+from ...data.time_axis import read_time
+from ...exceptions import DataError, OptionError
+from ...limits import MAX_DESIGN_CELLS
+from .companion import responses
+from .sample import Sample, residual_map, sums_by
+from .variables import Variables
+
+_DIFFERENCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Each equation's residual, with the effects taken from it. NaN marks an unknown effect."""
+
+    residuals: FloatArray
+    unit_effects: FloatArray
+    time_effects: FloatArray
+    counts: IntArray
+
+
+def decompose(sample: Sample, coefs: FloatArray) -> Decomposition:
+    """Split what the coefficients leave into unit effects, time effects and shocks."""
+    rows, effects, _ = sample.by_unit()
+    equations, m = sample.equations(), sample.n_variables
+    residuals = rows @ residual_map(coefs).T
+    del rows
+    by_period = effects.remove(residuals)[1]
+    time_effects = np.zeros((sample.n_periods, m))
+    periods, units = sample.periods[equations], sample.units[equations]
+    if by_period is not None:
+        seen = np.unique(periods)
+        time_effects[:] = np.nan
+        time_effects[seen] = by_period[seen] - by_period[periods].mean(axis=0)
+    left = sample.y[equations] - _systematic(sample, coefs, equations) - time_effects[periods]
+    counts = np.bincount(units, minlength=sample.n_units)
+    unit_effects = sums_by(units, left, sample.n_units) / np.where(counts, counts, np.nan)[:, None]
+    return Decomposition(residuals, unit_effects, time_effects, counts)
+
+
+def _systematic(sample: Sample, coefs: FloatArray, rows: IntArray) -> FloatArray:
+    lagged = [sample.y[rows - lag] for lag in range(1, sample.lags + 1)]
+    return np.hstack([*lagged, sample.x[rows]]) @ coefs.T
+
+
+class PanelForecast:
+    """Forecasts of each unit, for the periods after its last usable wave.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean : DataFrame
+        The forecasts and the standard deviations of their errors, indexed by unit and time.
+        The errors allow for future shocks and for the estimation of the unit's effect and of
+        the coefficients, but not for future time effects.
+    """
+
+    def __init__(self, predicted_mean: pd.DataFrame, se_mean: pd.DataFrame) -> None:
+        self.predicted_mean, self.se_mean = predicted_mean, se_mean
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return normal prediction intervals, in the columns (variable, "lower" or "upper")."""
+        return self.summary_frame(alpha).drop(columns=["mean", "se"], level=1)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the mean, se, lower and upper limit of each variable."""
+        mean, reach = self.predicted_mean, -special.ndtri(check_alpha(alpha) / 2) * self.se_mean
+        parts = {"mean": mean, "se": self.se_mean, "lower": mean - reach, "upper": mean + reach}
+        return pd.DataFrame({(name, key): parts[key][name] for name in mean for key in parts})
+
+
+class Forecaster:
+    """Runs the recursion on from each unit's last `lags` consecutive waves."""
+
+    def __init__(self, panel: PanelData, variables: Variables, sample: Sample, steps: int) -> None:
+        self.panel, self.variables, self.sample, self.steps = panel, variables, sample, steps
+        cells = sample.n_units * steps * (sample.n_variables + sample.x.shape[1])
+        check_limit("Units times steps times columns", cells, MAX_DESIGN_CELLS // 10)
+        rows = np.arange(len(sample.y))
+        run_starts = np.maximum.accumulate(np.where(panel.follows(), 0, rows))
+        able = rows[rows - run_starts >= sample.lags - 1]
+        # A unit without such waves has no equation, hence no effect, and its forecast is NaN.
+        self.origins = panel.unit_bounds()[1:] - 1
+        self.origins[sample.units[able]] = able
+        self.periods = sample.periods[self.origins, None] + np.arange(1, steps + 1)
+
+    def index(self) -> pd.MultiIndex:
+        panel, first = self.panel, int(self.periods.min())
+        times = panel.axis.future(int(self.periods.max()) - first + 1, after=first - 1)
+        return pd.MultiIndex(
+            [panel.unit_labels, times],
+            [np.repeat(np.arange(panel.n_units), self.steps), self.periods.ravel() - first],
+            names=[panel.unit_labels.name, panel.period_labels.name],
+        )
+
+    def read_exog(self, exog: Any, design: FormulaDesign | None) -> FloatArray:
+        """Return standardised regressors by unit and step; NaN for a unit that `exog` omits."""
+        panel, names = self.panel, self.variables.exog
+        out = np.full((panel.n_units, self.steps, len(names)), np.nan)
+        unit_name, time_name = panel.unit_labels.name, panel.period_labels.name
+        if not names:
+            if exog is not None:
+                raise OptionError("The model has no regressors. Leave exog out.")
+            return out
+        if not isinstance(exog, pd.DataFrame):
+            raise DataError(
+                f"The forecast needs future values of {', '.join(map(repr, names))}. Pass exog as "
+                f"a DataFrame that also has {unit_name!r} and {time_name!r}."
+            )
+        if exog.index.nlevels == 2 and not any(exog.index.names):
+            exog = exog.rename_axis([unit_name, time_name])
+        units = panel.unit_labels.get_indexer(lookup(exog, unit_name, "entity"))
+        if (units < 0).any():
+            label = lookup(exog, unit_name, "entity").iloc[int(units.argmin())]
+            raise DataError(f"exog has the unit {label}, which the model lacks. Leave it out.")
+        steps = self._place(lookup(exog, time_name, "time")) - self.periods[units, 0]
+        built = exog if design is None else design.regressors(exog)
+        values = float_matrix(
+            pd.concat([lookup(built, name, "exog") for name in names], axis=1), "exog"
+        )[0]
+        wanted = (steps >= 0) & (steps < self.steps)
+        if pd.Index(units[wanted] * self.steps + steps[wanted]).has_duplicates:
+            raise DataError("exog has duplicate (unit, time) pairs. Keep one row for each.")
+        out[units[wanted], steps[wanted]] = values[wanted]
+        lacking = ~np.isfinite(out).all(axis=2) & np.isin(np.arange(panel.n_units), units)[:, None]
+        if lacking.any() or not units.size:
+            unit, time = self.index()[int(lacking.argmax())]
+            raise DataError(
+                f"exog has no finite regressors for {unit_name} = {unit}, {time_name} = {time}. "
+                "Give each unit the periods that follow its own last wave."
+            )
+        return out / self.variables.scales[self.sample.n_variables :]
+
+    def _place(self, stamps: pd.Series) -> IntArray:
+        """Return the periods of new time stamps on the panel's calendar."""
+        known = self.panel.period_labels
+        future = self.panel.axis.future(self.steps)
+        codes, distinct = pd.factorize(stamps, use_na_sentinel=False)
+        own = pd.Series(known.index, pd.Index(known.tolist(), dtype=object))
+        ahead = pd.Series(np.arange(self.steps) + self.sample.n_periods, future.astype(object))
+        table = pd.concat([own, ahead])
+        found = table[~table.index.duplicated()].reindex(pd.Index(distinct.tolist(), dtype=object))
+        if found.notna().all():
+            return found.to_numpy(np.int64)[codes]
+        periods = read_time(known.tolist() + distinct.tolist(), known.name).periods
+        periods = periods - periods[0] + known.index[0]
+        if (periods[: len(known)] != known.index).any():
+            raise DataError(
+                f"The times in exog lie between the waves of {known.name!r}. Align them."
+            )
+        return periods[len(known) :][codes]
+
+    def mean(self, coefs: FloatArray, x: FloatArray) -> FloatArray:
+        """Return units by steps by variables. A period without a time effect takes the last one."""
+        sample, parts = self.sample, decompose(self.sample, coefs)
+        common = pd.DataFrame(parts.time_effects).ffill().to_numpy()
+        history = [sample.y[np.maximum(self.origins - lag, 0)] for lag in range(sample.lags)]
+        for step in range(self.steps):
+            regressors = np.hstack([*history[: sample.lags], x[:, step]])
+            effects = (
+                parts.unit_effects + common[np.minimum(self.periods[:, step], len(common) - 1)]
+            )
+            history.insert(0, effects + regressors @ coefs.T)
+        return np.stack(history[self.steps - 1 :: -1], axis=1)
+
+    def variance(
+        self, coefs: FloatArray, cov: FloatArray, sigma: FloatArray, x: FloatArray
+    ) -> FloatArray:
+        """Add up the variances due to future shocks, the unit's effect and the coefficients."""
+        paths = responses(coefs, self.sample.lags, self.steps)
+        carried, counts = paths.cumsum(axis=0), decompose(self.sample, coefs).counts
+        shocks = np.einsum("hij,jk,hik->hi", paths, sigma, paths).cumsum(axis=0)
+        effect = np.einsum("hij,jk,hik->hi", carried, sigma, carried)
+        total = shocks + effect / np.maximum(counts, 1)[:, None, None]
+        if not np.isfinite(cov).all():
+            return total * np.nan
+        centre, (values, vectors) = self.mean(coefs, x), np.linalg.eigh(cov)
+        for move in (vectors * np.sqrt(values.clip(0))).T:
+            moved = self.mean(coefs + _DIFFERENCE * move.reshape(coefs.shape), x)
+            total += ((moved - centre) / _DIFFERENCE) ** 2
+        return total
+
+    def frame(self, values: FloatArray) -> pd.DataFrame:
+        """Label standardised values by unit and time, in the user's units."""
+        flat = values.reshape(-1, values.shape[2]) * self.variables.endog_scales
+        return pd.DataFrame(flat, self.index(), self.variables.endog)

@@ -1,0 +1,115 @@
+"""The choice of the lag order."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...corrections.tables import Summary, Table, format_number, format_pvalue
+from ...exceptions import DataError
+from .blocks import Layout
+from .fitting import loglike
+from .gmm import GMM
+from .instruments import Design
+from .likelihood import Likelihood
+from .records import Options
+from .references import ScorePath
+from .sample import Sample
+from .score import Restriction, Scores
+from .variables import Variables
+
+_CRITERIA = ("aic", "bic", "hqic")
+_NOTES = {
+    "llf": "pvalue is the robust score test that every lag above the order is zero. Unlike the "
+    "criteria, it allows the variance to differ between units.",
+    "hansen": "The criteria are those of Andrews and Lu, and pvalue is that of Hansen's test.",
+}
+
+
+class LagOrderResults:
+    """Lag orders compared on one sample.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each order, ``llf`` or ``hansen``, then ``aic``, ``bic``, ``hqic`` and ``pvalue``.
+    selected_orders : dict
+        The order with the smallest value of each criterion.
+    aic, bic, hqic : int
+        The same, one by one.
+    """
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table
+        self.selected_orders = {name: int(table[name].idxmin()) for name in _CRITERIA}
+        self.aic, self.bic, self.hqic = self.selected_orders.values()
+
+    def summary(self) -> Summary:
+        """Return the table, with a star at each criterion's choice."""
+
+        def cell(order: int, name: str, value: float) -> str:
+            if name == "pvalue":
+                return "" if np.isnan(value) else format_pvalue(value)
+            return format_number(value, 2) + (
+                "*" if self.selected_orders.get(name) == order else " "
+            )
+
+        rows = [
+            [str(order), *(cell(order, name, value) for name, value in row.items())]
+            for order, row in self.table.iterrows()
+        ]
+        table = Table(rows, ["lags", *self.table.columns], "Panel VAR Order Selection")
+        return Summary([table], [_NOTES[self.table.columns[0]]])
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def _penalties(n_units: int) -> np.ndarray:
+    return np.array([2, np.log(n_units), 2 * np.log(np.log(max(n_units, 3)))])
+
+
+def _likelihood_rows(sample: Sample, variables: Variables, mean: bool) -> list[list[float]]:
+    """Fit each order as a restriction of the largest, so that all condition on the same waves."""
+    likelihood = Likelihood(Layout.of(sample, mean))
+    likelihood.check_bounded()
+    scores, top = Scores(likelihood), likelihood.climb(likelihood.within)[0]
+    m, positions, rows = sample.n_variables, np.arange(top.size).reshape(top.shape), []
+    for order in range(1, sample.lags + 1):
+        zeros = positions[:, m * order : m * sample.lags].ravel()
+        coefs, pvalue = top, np.nan
+        if zeros.size:
+            restriction, null = Restriction(scores, np.eye(top.size)[zeros]), np.zeros(zeros.size)
+            coefs = restriction.fit(null)
+            statistic = ScorePath(restriction, top.ravel()[zeros], monotone=True)(null)
+            pvalue = special.chdtrc(zeros.size, statistic**2)
+        llf = loglike(likelihood, likelihood.height(coefs), variables)
+        criteria = -2 * llf + (top.size - zeros.size) * _penalties(likelihood.layout.n_units)
+        rows.append([llf, *criteria, pvalue])
+    return rows
+
+
+def _gmm_rows(sample: Sample, options: Options) -> list[list[float]]:
+    rows = []
+    for order in range(1, sample.lags + 1):
+        design = Design(sample, options, order)
+        [(statistic, df, singular)] = GMM(design).hansen(joint=True)
+        if singular:
+            raise DataError(
+                "The instruments outnumber the units, so Hansen's statistic cannot rank the "
+                "orders. Pass collapse=True, or limit instrument_lags."
+            )
+        criteria = statistic - df * _penalties(int(design.valid.any(axis=0).sum()))
+        rows.append([statistic, *criteria, special.chdtrc(df, statistic) if df else np.nan])
+    return rows
+
+
+def compare_orders(sample: Sample, variables: Variables, options: Options) -> LagOrderResults:
+    """Compare every order up to the sample's own."""
+    if options.method == "tml":
+        first, rows = "llf", _likelihood_rows(sample, variables, options.mean)
+    else:
+        first, rows = "hansen", _gmm_rows(sample, options)
+    orders = pd.RangeIndex(1, sample.lags + 1, name="lags")
+    return LagOrderResults(pd.DataFrame(rows, orders, [first, *_CRITERIA, "pvalue"]))

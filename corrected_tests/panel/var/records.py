@@ -1,0 +1,135 @@
+"""The options of a fit and its outcome. `Options`, `Fit` and `PanelVARTest` are saved."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._typing import FloatArray
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that defines an estimator. A refit receives this whole record."""
+
+    method: str = "tml"
+    cov_type: str = "sandwich"
+    select: str = "within"
+    mean: bool = True
+    steps: int = 2
+    system: bool = False
+    transformation: str = "fd"
+    collapse: bool = False
+    instrument_lags: tuple[int, int | None] = (2, None)
+    weighting: str = "joint"
+    initial: str = "tml"
+
+    @property
+    def is_free_likelihood(self) -> bool:
+        """Whether this is the likelihood with a free covariance for the first difference."""
+        return self.method == "tml" and self.select != "stationary"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients in standardised units, with each unit's share of their error.
+
+    `used` holds the spells that the estimator read. `classical` is the covariance that is not
+    robust, and `sigma` the shock covariance, where the estimator has its own.
+    """
+
+    coefs: FloatArray
+    influence: FloatArray
+    used: Sample
+    converged: bool = True
+    classical: FloatArray | None = None
+    sigma: FloatArray | None = None
+
+    def covariance(self, cov_type: str) -> FloatArray:
+        if cov_type == "sandwich" or self.classical is None:
+            return self.influence.T @ self.influence
+        return self.classical
+
+
+@dataclass(frozen=True)
+class PanelVARTest:
+    """The outcome of a test on a panel VAR.
+
+    Attributes
+    ----------
+    method : str
+        The test really used.
+    null_hypothesis, alternative_hypothesis : str
+        The hypotheses, in words.
+    statistic, pvalue : float
+        NaN if the test cannot be computed.
+    df : float
+        The degrees of freedom; NaN for a normal statistic.
+    reason : str
+        Why the test cannot be computed, or empty.
+    is_bound : bool
+        Whether `pvalue` is the smallest that the simulation can give.
+    """
+
+    method: str
+    null_hypothesis: str
+    alternative_hypothesis: str
+    statistic: float = np.nan
+    pvalue: float = np.nan
+    df: float = np.nan
+    reason: str = ""
+    is_bound: bool = False
+
+    def summary(self) -> str:
+        """Return the test, with its null and alternative in words."""
+        df = "" if np.isnan(self.df) else f", df = {self.df:.4g}"
+        outcome = (
+            f"Not available: {self.reason}"
+            if self.reason
+            else f"statistic = {self.statistic:.4f}{df}, "
+            f"p {'<=' if self.is_bound else '='} {self.pvalue:.4g}"
+        )
+        lines = [
+            self.method,
+            f"Null: {self.null_hypothesis}",
+            f"Alternative: {self.alternative_hypothesis}",
+            outcome,
+        ]
+        return "\n".join(textwrap.fill(line, 78, subsequent_indent="    ") for line in lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fit in the user's units. It holds no data rows.
+
+    `dropped_rows` counts rows by the reason that they were left out. `cautions` were issued as
+    warnings, and `remarks` only appear in the summary. `maxima` holds the columns of
+    ``local_maxima``. `tests` is keyed by the kind of test and the equation, None for all.
+    """
+
+    params: FloatArray
+    cov: FloatArray
+    sigma_u: FloatArray
+    converged: bool
+    nobs: int
+    n_units: int
+    df_resid: int
+    waves: tuple[int, int]
+    dropped_rows: dict[str, int]
+    dropped_units: int
+    llf: float = np.nan
+    psi: FloatArray | None = None
+    n_instruments: int = 0
+    intercept: FloatArray | None = None
+    intercept_bse: FloatArray | None = None
+    maxima: dict[str, list[Any]] = field(default_factory=dict)
+    tests: dict[tuple[str, str | None], PanelVARTest] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()

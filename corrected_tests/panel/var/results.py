@@ -1,0 +1,361 @@
+"""The results of a panel VAR, and what one does next with them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodResultsWrapper
+
+from ... import _compat
+from ..._options import check_alpha, check_count
+from ..._typing import FloatArray
+from ...corrections.inference import CorrectedWrapper
+from ...corrections.tables import Summary
+from ...exceptions import NotAvailableError, OptionError
+from ...limits import MAX_HORIZON, MAX_WAVES
+from . import diagnostics
+from .dynamics import ImpulseResponses, Process, VarianceDecomposition
+from .estimates import Estimates
+from .fitting import loglike
+from .forecast import Forecaster, PanelForecast
+from .gmm import GMM
+from .instruments import Design
+from .likelihood import profile
+from .records import PanelVARTest
+from .score import Restriction
+from .summary import build_summary
+from .variables import positions_of
+
+_ONLY_GMM = "it needs method='gmm'."
+# Beyond this many variables times lags, the stationary fit is too slow for every summary.
+_LARGEST_STATE_IN_SUMMARY = 12
+_PROFILE_POINTS = 201
+
+
+class PanelVARResults(Estimates):
+    """A fitted panel VAR.
+
+    Parameters are named ``equation.L<lag>.variable`` and ``equation.regressor``. ``t_test``,
+    ``f_test``, ``wald_test``, ``conf_int`` and ``summary`` take ``correction=``.
+
+    Attributes
+    ----------
+    params, bse, tvalues : Series
+        The estimates, with their plain standard errors and t statistics.
+    method, cov_type, correction, resample : str
+        As given to ``fit``.
+    names : list of str
+        The variables.
+    neqs, k_ar : int
+        The numbers of variables and of lags.
+    nobs, n_units : int
+        The equations in levels and the units that were used.
+    df_resid : int
+        One less than `n_units`; for the within estimator's textbook covariance, its residual
+        degrees of freedom.
+    converged : bool
+        False if a climb stalled or an iteration diverged.
+    """
+
+    def summary(
+        self, *, title: str | None = None, alpha: float = 0.05, correction: str | None = None
+    ) -> Summary:
+        """Summarise the fit, with a table for each equation.
+
+        Parameters
+        ----------
+        title : str, optional
+            In place of the default title.
+        alpha : float
+            One minus the level of the intervals.
+        correction : str, optional
+            By default, the one given to ``fit``.
+
+        Returns
+        -------
+        Summary
+            Printable, and convertible to HTML and LaTeX.
+        """
+        return build_summary(self, self._coefficient_tests(correction), check_alpha(alpha), title)
+
+    def test_causality(
+        self, caused: Any, causing: Any = None, *, correction: str | None = None
+    ) -> PanelVARTest:
+        """Test that the lags of some variables do not help to predict others.
+
+        Parameters
+        ----------
+        caused : str, int or list
+            The equations.
+        causing : str, int or list, optional
+            The variables whose lags are tested, or regressors. By default all other variables.
+        correction : str, optional
+            By default, the one given to ``fit``.
+
+        Returns
+        -------
+        PanelVARTest
+            Its statistic is the score statistic for the score test, and else the Wald statistic.
+        """
+        variables, m = self.model._variables, self.neqs
+        names = variables.endog + variables.exog
+        equations = positions_of(caused, variables.endog, "caused")
+        if causing is None:
+            causing = [j for j in range(m) if j not in equations]
+            if not causing:
+                raise OptionError("Every variable is in caused. Name the ones to test in causing.")
+        sources = positions_of(causing, names, "causing")
+        columns = [lag * m + j for j in sources if j < m for lag in range(self.k_ar)]
+        columns += [m * (self.k_ar - 1) + j for j in sources if j >= m]
+        tested = np.arange(self.df_model).reshape(m, -1)[np.ix_(equations, columns)].ravel()
+        test = self.f_test(np.eye(self.df_model)[tested], correction=correction)
+        statistic = test.corrected_statistic if test.correction == "score" else test.fvalue
+        left, right = (", ".join(names[j] for j in chosen) for chosen in (sources, equations))
+        return PanelVARTest(
+            f"Granger causality test ({test.correction})",
+            f"{left} {'does' if len(sources) == 1 else 'do'} not Granger-cause {right}.",
+            f"some coefficient of {left} in the equation{'s' * (len(equations) > 1)} of {right} "
+            "is not zero.",
+            float(tested.size * statistic),
+            float(test.pvalue),
+            tested.size,
+            reason="the fit has no covariance." if np.isnan(test.fvalue) else "",
+            is_bound=test.pvalue_text.startswith("<"),
+        )
+
+    def _equation(self, equation: Any) -> str | None:
+        if equation is None:
+            return None
+        return self.names[_single(equation, self.names, "equation")]
+
+    @property
+    def hansen(self) -> PanelVARTest:
+        """Hansen's test of all the moment conditions of GMM together."""
+        return self.test_overidentification()
+
+    def test_overidentification(self, equation: Any = None) -> PanelVARTest:
+        """Return Hansen's test, from the two-step estimate even if the fit has one step.
+
+        Parameters
+        ----------
+        equation : str or int, optional
+            Test one equation, estimated with its own weights. By default all are tested together.
+
+        Returns
+        -------
+        PanelVARTest
+            NaN, with the reason, if the fit is not GMM or the moments outnumber the units.
+        """
+        blank = replace(diagnostics.HANSEN, reason=_ONLY_GMM)
+        return self._fit.tests.get(("hansen", self._equation(equation)), blank)
+
+    def test_serial_correlation(self, order: int = 2, equation: Any = None) -> PanelVARTest:
+        """Return the Arellano-Bond test on the differenced residuals of GMM.
+
+        Parameters
+        ----------
+        order : int
+            The lag. White-noise errors give a correlation at order 1 and none above it.
+        equation : str or int, optional
+            One equation gives a normal statistic. By default several give a chi-squared one.
+
+        Returns
+        -------
+        PanelVARTest
+            NaN, with the reason, if the fit is not GMM or the waves are too few.
+        """
+        order = check_count("order", order, 1, MAX_WAVES)
+        key, tests = (f"ar{order}", self._equation(equation)), self._fit.tests
+        if self.method != "gmm":
+            return replace(diagnostics.blank_arellano_bond(order), reason=_ONLY_GMM)
+        if key not in tests:
+            gmm = GMM(Design(self._inference.sample, self._options))
+            tests = diagnostics.arellano_bond(gmm, self.names, order)
+        return tests[key]
+
+    def test_stationarity(self, *, robust: bool = True) -> PanelVARTest:
+        """Test by the likelihood ratio that each unit starts from its stationary distribution.
+
+        The null is what ``select="stationary"`` assumes. This is not a test for a unit root.
+
+        Parameters
+        ----------
+        robust : bool
+            Scale the statistic and its degrees of freedom so that the shocks need not be normal
+            or share one variance. False gives the plain ratio.
+
+        Returns
+        -------
+        PanelVARTest
+            NaN, with the reason, if the fit is not by likelihood or the model has regressors.
+        """
+        if self.method != "tml":
+            return replace(diagnostics.STATIONARITY, reason="it needs method='tml'.")
+        known = self._stationarity
+        if robust not in known:
+            known[robust] = diagnostics.stationarity(self._inference.likelihood, robust)
+        return known[robust]
+
+    def _stationarity_for_summary(self) -> PanelVARTest | None:
+        is_small = self.neqs * self.k_ar <= _LARGEST_STATE_IN_SUMMARY
+        applies = self.method == "tml" and not self.model._variables.exog
+        return self.test_stationarity() if applies and is_small else None
+
+    def _require_estimates(self) -> None:
+        if not np.isfinite(self._fit.params).all():
+            raise NotAvailableError("The fit diverged, so it has no dynamics. Use another method.")
+
+    def _bootstrap_process(self) -> tuple[FloatArray, FloatArray]:
+        draws, variables = self._inference.unit_draws, self.model._variables
+        coefs = self._matrix + (draws.errors * variables.factors).reshape(-1, *self._matrix.shape)
+        return coefs, draws.sigmas * np.outer(variables.endog_scales, variables.endog_scales)
+
+    def _process(self) -> Process:
+        self._require_estimates()
+        return Process(
+            self._matrix, self._fit.sigma_u, self.k_ar, self.names, self._bootstrap_process
+        )
+
+    def irf(self, periods: int = 10, *, order: Any = None) -> ImpulseResponses:
+        """Return the plain, orthogonal and generalised impulse responses.
+
+        Parameters
+        ----------
+        periods : int
+            The horizon.
+        order : list, optional
+            The variables from the first to the last in the Cholesky factor. The arrays keep the
+            model's own order.
+
+        Returns
+        -------
+        ImpulseResponses
+            With ``conf_int`` and ``plot``.
+        """
+        return ImpulseResponses(
+            self._process(), check_count("periods", periods, 0, MAX_HORIZON), order
+        )
+
+    def fevd(
+        self, periods: int = 10, *, kind: str = "orthogonal", order: Any = None
+    ) -> VarianceDecomposition:
+        """Return the decomposition of the forecast error variance.
+
+        Parameters
+        ----------
+        periods : int
+            The horizon.
+        kind : {"orthogonal", "generalized"}
+            The kind of shock.
+        order : list, optional
+            As in `irf`.
+
+        Returns
+        -------
+        VarianceDecomposition
+            With ``decomp``, ``conf_int``, ``summary`` and ``plot``.
+        """
+        periods = check_count("periods", periods, 1, MAX_HORIZON)
+        return VarianceDecomposition(self._process(), periods, kind, order)
+
+    def _forecaster(self, steps: int, exog: Any) -> tuple[Forecaster, FloatArray]:
+        self._require_data("A forecast")
+        self._require_estimates()
+        model, steps = self.model, check_count("steps", steps, 1, MAX_HORIZON)
+        forecaster = Forecaster(model._panel, model._variables, model._get_sample(), steps)
+        return forecaster, forecaster.read_exog(exog, model.formula_design)
+
+    def forecast(self, steps: int = 1, exog: Any = None) -> pd.DataFrame:
+        """Forecast each unit over the periods after its own last wave.
+
+        Parameters
+        ----------
+        steps : int
+            The number of periods.
+        exog : DataFrame, optional
+            Future regressors, with the unit and the time as columns or index levels. A unit
+            that is left out gets NaN.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by unit and time. A future period takes the last estimated time effect, and
+            a unit with too few waves to estimate its effect gets NaN.
+        """
+        forecaster, x = self._forecaster(steps, exog)
+        return forecaster.frame(forecaster.mean(self._inference.coefs, x))
+
+    def get_forecast(self, steps: int = 1, exog: Any = None) -> PanelForecast:
+        """Return `forecast` with its standard errors and intervals."""
+        forecaster, x = self._forecaster(steps, exog)
+        variables, coefs = self.model._variables, self._inference.coefs
+        cov = self._fit.cov / np.outer(variables.factors, variables.factors)
+        sigma = self._fit.sigma_u / np.outer(variables.endog_scales, variables.endog_scales)
+        errors = np.sqrt(forecaster.variance(coefs, cov, sigma, x))
+        return PanelForecast(forecaster.frame(forecaster.mean(coefs, x)), forecaster.frame(errors))
+
+    def profile_likelihood(self, param: Any = 0, values: Any = None) -> pd.Series:
+        """Return the log-likelihood with a free start, maximised over all but one parameter.
+
+        Parameters
+        ----------
+        param : str or int
+            The parameter.
+        values : array_like, optional
+            Where to evaluate it. By default a grid around every local maximum.
+
+        Returns
+        -------
+        Series
+            The log-likelihood, indexed by the parameter's value.
+        """
+        if self.method != "tml":
+            raise NotAvailableError("Only a fit with method='tml' has a likelihood.")
+        variables, inference = self.model._variables, self._inference
+        index, tops = _single(param, variables.parameters, "param"), self._fit.maxima["params"]
+        restriction = Restriction(inference.scores, np.eye(self.df_model)[[index]])
+        factor, likelihood = variables.factors[index], inference.likelihood
+        if values is None:
+            peaks = [top[index] for top in (*tops, self._fit.params)]
+            margin = max(np.ptp(peaks) / 4, 8 * factor * np.sqrt(restriction.yardstick[0, 0]))
+            values = np.linspace(min(peaks) - margin, max(peaks) + margin, _PROFILE_POINTS)
+        grid = pd.Index(np.atleast_1d(values), float, name=variables.parameters[index])
+        if not np.isfinite(grid).all():
+            raise OptionError(f"values={values!r} is not valid. Give finite numbers.")
+        starts = [variables.standardise(top) for top in tops]
+        heights = profile(likelihood, index, grid.to_numpy() / factor, starts)
+        return pd.Series([loglike(likelihood, h, variables) for h in heights], grid, name="llf")
+
+    def plot_likelihood(self, param: Any = 0, *, values: Any = None, ax: Any = None) -> Any:
+        """Plot `profile_likelihood` with the local maxima, on `ax` if given. Return the figure."""
+        from ...graphics.panel_var import plot_profile
+
+        curve = self.profile_likelihood(param, values)
+        estimate = self._fit.params[self.model._variables.parameters.index(curve.index.name)]
+        return plot_profile(curve, self.local_maxima, estimate, ax)
+
+    def plot_stability(self, *, ax: Any = None) -> Any:
+        """Plot the `eigenvalues` in the unit circle, on `ax` if given. Return the figure."""
+        from ...graphics.panel_var import plot_eigenvalues
+
+        self._require_estimates()
+        return plot_eigenvalues(self.eigenvalues, ax)
+
+
+def _single(chosen: Any, names: list[str], role: str) -> int:
+    positions = positions_of(chosen, names, role)
+    if len(positions) > 1:
+        raise OptionError(f"{role}={chosen!r} is not valid. Give one name or position.")
+    return positions[0]
+
+
+class PanelVARResultsWrapper(CorrectedWrapper, LikelihoodResultsWrapper):
+    """`PanelVARResults` with parameters labelled by name."""
+
+
+_compat.label_outputs(
+    PanelVARResultsWrapper, PanelVARResults, {"resid": None, "fittedvalues": None}
+)

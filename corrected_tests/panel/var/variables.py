@@ -1,0 +1,149 @@
+"""The names and scales of a model's columns, and the checks that they can be told apart."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._options import check_limit
+from ..._typing import BoolArray, FloatArray
+from ...data.panel import PanelData
+from ...exceptions import DataError, OptionError
+from ...limits import MAX_PANEL_VARIABLES, MAX_REGRESSORS, MAX_WAVES
+from .sample import Sample, find_spells
+
+_MOST_PARAMETERS = 2_000
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The columns of a panel VAR. `scales` divide ``endog`` and ``exog`` for the estimators."""
+
+    endog: list[str]
+    exog: list[str]
+    lags: int
+    scales: FloatArray
+
+    @classmethod
+    def of(cls, panel: PanelData, lags: int) -> Variables:
+        """Check the sizes and names, and scale each column by the size of its changes."""
+        endog, exog = panel.endog_names, panel.exog_names
+        check_limit("The number of variables", len(endog), MAX_PANEL_VARIABLES)
+        check_limit("The number of periods", panel.n_periods, MAX_WAVES)
+        width = len(endog) * lags + len(exog)
+        check_limit("The number of coefficients in an equation", width, MAX_REGRESSORS)
+        check_limit("The number of parameters", width * len(endog), _MOST_PARAMETERS)
+        same_unit = panel.units[1:] == panel.units[:-1]
+        columns = zip([*panel.endog.T, *panel.exog.T], endog + exog, strict=True)
+        scales = np.array([_scale(column, name, same_unit) for column, name in columns])
+        variables = cls(endog, exog, lags, scales)
+        for name, count in Counter([*endog, *variables.regressors]).items():
+            if count > 1:
+                raise DataError(f"The model has {count} columns called {name!r}. Keep one.")
+        return variables
+
+    @property
+    def regressors(self) -> list[str]:
+        """The names of one equation's coefficients."""
+        lagged = [f"L{lag}.{name}" for lag in range(1, self.lags + 1) for name in self.endog]
+        return lagged + self.exog
+
+    @property
+    def parameters(self) -> list[str]:
+        return [f"{equation}.{name}" for equation in self.endog for name in self.regressors]
+
+    @property
+    def endog_scales(self) -> FloatArray:
+        return self.scales[: len(self.endog)]
+
+    @property
+    def factors(self) -> FloatArray:
+        """What turns standardised coefficients, flattened, into the user's units."""
+        m = len(self.endog)
+        columns = np.append(np.tile(self.endog_scales, self.lags), self.scales[m:])
+        return (self.endog_scales[:, None] / columns).ravel()
+
+    def standardise(self, params: FloatArray) -> FloatArray:
+        """Return parameters in the user's units as the estimators' matrix of coefficients."""
+        return (params / self.factors).reshape(len(self.endog), -1)
+
+    def sample(self, panel: PanelData, time_effects: bool) -> Sample:
+        """Standardise the panel and find its spells."""
+        m = len(self.endog)
+        has_exog = np.asarray(np.isfinite(panel.exog).all(axis=1))
+        first, length = find_spells(panel.follows(), has_exog, self.lags)
+        y, x = panel.endog / self.scales[:m], panel.exog / self.scales[m:]
+        shape = (self.lags, time_effects, panel.n_units, panel.n_periods)
+        return Sample(y, x, panel.units, panel.periods, first, length, *shape)
+
+    def check(self, sample: Sample) -> None:
+        """Refuse a sample with too few waves or units, or with columns that effects absorb."""
+        owners = sample.units[sample.first]
+        counts = np.bincount(owners, sample.length, sample.n_units)
+        if counts.max() < 2:
+            raise DataError(
+                f"Too few waves: lags={self.lags} needs units with at least {self.lags + 2} "
+                "consecutive complete waves, and there is none. Use fewer lags, or check the time "
+                "column and the missing values."
+            )
+        if np.count_nonzero(counts >= 2) < 2:
+            raise DataError(
+                f"Too few units: only one has {self.lags + 2} consecutive complete waves. "
+                "For a single series use statsmodels' VAR."
+            )
+        rows, effects, _ = sample.by_unit()
+        effects.remove(rows)
+        names = [*self.endog, *self.regressors]
+        if len(rows) - effects.count < len(names):
+            raise DataError(
+                f"Too few units or waves: the effects leave {len(rows) - effects.count} "
+                f"observations, and the model needs {len(names)}. Use fewer lags or regressors."
+            )
+        products = rows.T @ rows
+        sizes = np.sqrt(np.diag(products))
+        if sizes.min() < 1e-8 * np.sqrt(len(rows)):
+            removed = "unit and time effects are" if sample.time_effects else "unit effects are"
+            raise DataError(
+                f"Column {names[int(sizes.argmin())]!r} has no within variation once the "
+                f"{removed} removed. Leave it out."
+            )
+        values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
+        if values[0] < 1e-12:
+            involved = np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4)
+            raise DataError(
+                f"The columns {', '.join(repr(names[j]) for j in involved)} are collinear within "
+                "units. Remove one of them."
+            )
+
+
+def positions_of(chosen: Any, names: list[str], role: str) -> list[int]:
+    """Return the positions in `names` of one or several items given by name or by position."""
+    items = [chosen] if np.ndim(np.array(chosen, dtype=object)) == 0 else list(chosen)
+    found = []
+    for item in items or [items]:
+        is_position = isinstance(item, int | np.integer) and not isinstance(item, bool)
+        if isinstance(item, str) and item in names:
+            found.append(names.index(item))
+        elif is_position and 0 <= item < len(names):
+            found.append(int(item))
+        else:
+            raise OptionError(f"{role}={item!r} is not valid. Use {', '.join(map(repr, names))}.")
+    return list(dict.fromkeys(found))
+
+
+def _scale(column: FloatArray, name: str, same_unit: BoolArray) -> float:
+    changes = np.diff(column)[same_unit]
+    if not changes.size:
+        raise DataError("Too few waves: no unit is observed twice. Check the unit column.")
+    changes = changes[~np.isnan(changes)]
+    largest = float(np.abs(changes).max(initial=0))
+    if not largest or largest <= 1e-14 * np.nanmax(np.abs(column)):
+        raise DataError(
+            f"Column {name!r} has no within variation: it is constant in every unit, so the unit "
+            "effects absorb it. Leave it out."
+        )
+    changes /= largest
+    return largest * float(np.sqrt(changes @ changes / changes.size))
