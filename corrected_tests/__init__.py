@@ -13,6 +13,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "ARMA11GLS": "regression.model",
     "ARMA11GLSResults": "regression.results",
+    "MomentTable": "regression.moment_table",
+    "size_study": "regression.size",
     "ARMA11MML": "tsa",
     "MAInvertibility": "tsa",
     "PanelVAR": "panel.var",

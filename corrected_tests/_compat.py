@@ -11,6 +11,7 @@ import patsy
 import statsmodels
 from statsmodels.base import wrapper
 from statsmodels.formula.formulatools import handle_formula_data
+from statsmodels.regression._prediction import PredictionResults as PredictionResults
 
 _HAS_TWO_ENGINES = tuple(int(part) for part in statsmodels.__version__.split(".")[:2]) >= (0, 15)
 _SPEC_ATTRIBUTE = "model_spec" if _HAS_TWO_ENGINES else "design_info"
@@ -58,8 +59,8 @@ def set_spec(data: Any, spec: Any) -> None:
     setattr(data, _SPEC_ATTRIBUTE, spec)
 
 
-def _shallow_copy(item: Any) -> Any:
-    # copy.copy would go through statsmodels' pickling, which runs the formula again.
+def shallow_copy(item: Any) -> Any:
+    """Copy an object's attributes. ``copy.copy`` would pickle them and run the formula again."""
     twin = object.__new__(type(item))
     vars(twin).update(vars(item))
     return twin
@@ -67,15 +68,15 @@ def _shallow_copy(item: Any) -> Any:
 
 def without_spec(data: Any) -> Any:
     """Copy a model's ``data`` so that statsmodels does not run the formula again on loading."""
-    bare = _shallow_copy(data)
+    bare = shallow_copy(data)
     vars(bare).pop(_SPEC_ATTRIBUTE, None)
     return bare
 
 
 def copy_without_rows(model: Any) -> Any:
     """Copy a model with every per-row object blanked and the names kept."""
-    bare = _shallow_copy(model)
-    bare.data = _shallow_copy(model.data)
+    bare = shallow_copy(model)
+    bare.data = shallow_copy(model.data)
     bare.data._cache = {"xnames": model.data.xnames, "ynames": model.data.ynames}
     for attribute in ("endog", "exog", "orig_endog", "orig_exog", "frame", "missing_row_idx"):
         setattr(bare.data, attribute, None)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import pickle
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .. import _compat, _storage
-from .._options import check_alpha, check_alternative
+from .._options import check_alpha, check_alternative, reject_keywords
 from .._typing import FloatArray
 from ..exceptions import CorrectionWarning, NotAvailableError, OptionError, StorageError, warn
 from .contrast import CorrectedFTest, CorrectedTTest, data_removed
@@ -29,6 +30,8 @@ class CorrectedInference:
 
     #: The model's values of ``correction=`` beyond the twelve tests.
     further_corrections: ClassVar[tuple[str, ...]] = ("auto", "bootstrap")
+    #: Further keywords that the model's tests take; they arrive in ``Correction.options``.
+    correction_options: ClassVar[tuple[str, ...]] = ()
     #: Per-row attributes and lazy values that ``remove_data`` forgets.
     row_attributes: ClassVar[tuple[str, ...]] = ()
 
@@ -69,29 +72,43 @@ class CorrectedInference:
             raise data_removed(what)
 
     def _resolve(
-        self, correction: str | None, monotone: bool | None = None, small_sample: bool | None = None
+        self,
+        correction: str | None,
+        monotone: bool | None = None,
+        small_sample: bool | None = None,
+        **options: Any,
     ) -> Correction:
+        unknown = {key: item for key, item in options.items() if key not in self.correction_options}
+        reject_keywords(
+            "The test",
+            unknown,
+            ("correction", "alternative (t_test)", "monotone", *self.correction_options),
+        )
         parsed = parse_correction(
             self.correction if correction is None else correction,
             self.further_corrections,
             monotone=self.monotone if monotone is None else monotone,
         )
+        parsed = replace(parsed, options=tuple(sorted(options.items())))
         if small_sample is None or (correction is not None and parsed.asymptotic):
             return parsed
-        return Correction(parsed.kind, not small_sample, parsed.monotone)
+        return replace(parsed, asymptotic=not small_sample)
 
     def _plain_df(self, correction: Correction) -> float:
         return np.inf if correction.asymptotic else float(self.df_resid)
 
-    def _covariance(self, cov_p: Any, correction: Correction) -> FloatArray:
-        own = np.asarray(self.cov_params())
+    def _other_covariance(self, cov_p: Any, correction: Correction) -> FloatArray | None:
+        """Return `cov_p`, or None if it is the model's own, as when ``anova_lm`` passes it."""
         if cov_p is None:
-            return own
-        given = np.asarray(cov_p, dtype=float)
+            return None
+        given, own = np.asarray(cov_p, dtype=float), np.asarray(self.cov_params())
         if given.shape != own.shape:
             raise OptionError(f"cov_p has shape {given.shape}. Give one of shape {own.shape}.")
-        _check_own("cov_p", given, own, correction)
-        return given
+        return given if _differs("cov_p", given, own, correction) else None
+
+    def _hypothesis(self, matrix: FloatArray, value: FloatArray, cov_p: Any) -> Hypothesis:
+        cov = np.asarray(self.cov_params()) if cov_p is None else cov_p
+        return Hypothesis.at(matrix, value, self.params, cov)
 
     def t_test(
         self,
@@ -102,6 +119,7 @@ class CorrectedInference:
         correction: str | None = None,
         alternative: str = "two-sided",
         monotone: bool | None = None,
+        **options: Any,
     ) -> CorrectedTTest:
         """Test each linear restriction on its own.
 
@@ -119,19 +137,20 @@ class CorrectedInference:
             Where the effect lies under the alternative.
         monotone : bool, optional
             False gives the Cornish-Fisher polynomial as published, which can turn back.
+        **options
+            Settings of a model's own corrections, such as ``max_ar``.
 
         Returns
         -------
         CorrectedTTest
             P-values, critical values and the matching intervals.
         """
-        chosen = self._resolve(correction, monotone, use_t)
+        chosen = self._resolve(correction, monotone, use_t, **options)
         side = check_alternative(alternative)
         matrix, value = parse_restrictions(r_matrix, self._parameter_names)
-        cov, df = self._covariance(cov_p, chosen), self._plain_df(chosen)
+        cov, df = self._other_covariance(cov_p, chosen), self._plain_df(chosen)
         rows = [
-            Hypothesis.at(matrix[i : i + 1], value[i : i + 1], self.params, cov)
-            for i in range(len(value))
+            self._hypothesis(matrix[i : i + 1], value[i : i + 1], cov) for i in range(len(value))
         ]
         references = [
             PlainT(chosen.name(joint=False), df)
@@ -149,6 +168,7 @@ class CorrectedInference:
         *,
         correction: str | None = None,
         monotone: bool | None = None,
+        **options: Any,
     ) -> CorrectedFTest:
         """Test linear restrictions together.
 
@@ -163,6 +183,8 @@ class CorrectedInference:
             By default, the one given to ``fit``.
         monotone : bool, optional
             False gives the Cornish-Fisher polynomial as published, which can turn back.
+        **options
+            Settings of a model's own corrections, such as ``max_ar``.
 
         Returns
         -------
@@ -170,7 +192,7 @@ class CorrectedInference:
             The p-value and critical values.
         """
         return self.wald_test(
-            r_matrix, cov_p, invcov, use_f=True, correction=correction, monotone=monotone
+            r_matrix, cov_p, invcov, use_f=True, correction=correction, monotone=monotone, **options
         )
 
     def wald_test(
@@ -184,12 +206,13 @@ class CorrectedInference:
         *,
         correction: str | None = None,
         monotone: bool | None = None,
+        **options: Any,
     ) -> CorrectedFTest:
         """Test linear restrictions together, on the F or the chi-squared scale.
 
         Parameters
         ----------
-        r_matrix, cov_p, invcov, correction, monotone
+        r_matrix, cov_p, invcov, correction, monotone, **options
             As for `f_test`.
         use_f : bool, optional
             False selects the chi-squared version of a correction.
@@ -203,20 +226,20 @@ class CorrectedInference:
         CorrectedFTest
             The p-value and critical values.
         """
-        chosen = self._resolve(correction, monotone, use_f)
-        cov, df = self._covariance(cov_p, chosen), self._plain_df(chosen)
+        chosen = self._resolve(correction, monotone, use_f, **options)
+        cov, df = self._other_covariance(cov_p, chosen), self._plain_df(chosen)
         matrix, value = parse_restrictions(r_matrix, self._parameter_names)
-        matrix, value = independent_rows(matrix, value, np.sqrt(np.diag(cov)))
+        matrix, value = independent_rows(matrix, value, np.sqrt(np.diag(self.cov_params())))
         if df_constraints not in (None, len(value)):
             raise OptionError(
                 f"df_constraints={df_constraints}, but the hypothesis has {len(value)} "
                 "independent restrictions. Leave it out."
             )
-        hypothesis = Hypothesis.at(matrix, value, self.params, cov)
+        hypothesis = self._hypothesis(matrix, value, cov)
         if invcov is not None:
             given = np.linalg.inv(np.atleast_2d(invcov))
-            _check_own("invcov", given, hypothesis.cov, chosen)
-            hypothesis = Hypothesis(matrix, value, hypothesis.effect, given)
+            if _differs("invcov", given, hypothesis.cov, chosen):
+                hypothesis = replace(hypothesis, cov=given)
         reference = (
             PlainF(chosen.name(joint=True), hypothesis.size, df)
             if chosen.kind == "plain"
@@ -248,7 +271,12 @@ class CorrectedInference:
         return np.array(self._coefficient_tests().pvalue, ndmin=1)
 
     def conf_int(
-        self, alpha: float = 0.05, cols: Any = None, *, correction: str | None = None
+        self,
+        alpha: float = 0.05,
+        cols: Any = None,
+        *,
+        correction: str | None = None,
+        **options: Any,
     ) -> FloatArray:
         """Return corrected confidence intervals for the parameters.
 
@@ -260,13 +288,20 @@ class CorrectedInference:
             The positions of the parameters wanted, as in statsmodels 0.14.
         correction : str, optional
             By default, the one given to ``fit``.
+        **options
+            Further keywords of `t_test`.
 
         Returns
         -------
         array_like
             Lower and upper limits: the values that ``t_test`` does not reject.
         """
-        limits = self._coefficient_tests(correction).conf_int(alpha)
+        tests = (
+            self.t_test(np.eye(len(self.params)), correction=correction, **options)
+            if options
+            else self._coefficient_tests(correction)
+        )
+        limits = tests.conf_int(alpha)
         return limits if cols is None else limits[np.asarray(cols)]
 
     def compare_corrections(
@@ -303,7 +338,7 @@ class CorrectedInference:
             raise OptionError("A test of several restrictions has no side. Leave alternative out.")
         if corrections is None:
             corrections = [*table_names(joint=joint), *self.further_corrections]
-        # A copy takes the cautions, which belong in the table here, and shares lazy results.
+        # A copy takes the cautions, which belong in the table here.
         notes: list[str] = []
         quiet = self._with_cautions_sent_to(notes)
         rows = {}
@@ -315,14 +350,16 @@ class CorrectedInference:
                 row = {}
                 notes.append(str(error))
             rows[name] = {**row, "note": " ".join(notes)}
+        del quiet._warn_once
+        vars(self).update(vars(quiet))  # Keep what the copy simulated.
         columns = ["used", "statistic", "critical_value", "pvalue", "mc_error"]
         columns += ["note"] if joint else ["lower", "upper", "note"]
         table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)
         return table.rename_axis("correction")
 
     def _with_cautions_sent_to(self, notes: list[str]) -> Any:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _warn_once=lambda topic, message: notes.append(message))
+        twin = _compat.shallow_copy(self)
+        twin._warn_once = lambda topic, message: notes.append(message)
         return twin
 
     def _comparison_row(
@@ -424,10 +461,13 @@ def load_results(fname: Any) -> Any:
         ) from error
 
 
-def _check_own(name: str, given: FloatArray, own: FloatArray, correction: Correction) -> None:
+def _differs(name: str, given: FloatArray, own: FloatArray, correction: Correction) -> bool:
+    """Say whether a covariance is not the model's own, which only a plain test allows."""
     scale = np.sqrt(np.outer(np.diag(own), np.diag(own)))
-    if correction.kind != "plain" and (np.abs(given - own) > 1e-8 * scale).any():
+    differs = bool((np.abs(given - own) > 1e-8 * scale).any())
+    if differs and correction.kind != "plain":
         raise OptionError(
             f"The corrections hold for the model's own covariance, and {name} is another. "
             f"Leave {name} out, or pass correction='none'."
         )
+    return differs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .._options import fold
 from ..exceptions import OptionError
@@ -24,6 +25,8 @@ class Correction:
     kind: str
     asymptotic: bool = False
     monotone: bool = True
+    #: A model's own settings for this call, as (name, value) pairs.
+    options: tuple[tuple[str, Any], ...] = ()
 
     def name(self, *, joint: bool) -> str:
         """Spell the correction for an F test if `joint`, and otherwise for a t test."""

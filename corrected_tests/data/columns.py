@@ -105,6 +105,15 @@ def _frame_to_floats(frame: pd.DataFrame) -> FloatArray:
     return np.column_stack([to_floats(column, name) for name, column in frame.items()])
 
 
+def default_names(exog: FloatArray) -> list[str]:
+    """Name the columns of an array as statsmodels does."""
+    constant = np.ptp(exog, axis=0) == 0
+    if constant.sum() != 1:
+        constant[:] = False
+    numbers = np.cumsum(~constant)
+    return ["const" if flat else f"x{j}" for flat, j in zip(constant, numbers, strict=True)]
+
+
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table that is beyond the limits."""
     check_limit("The number of rows", rows, MAX_ROWS)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._options import choose
 from .._typing import FloatArray, IntArray
 from ..exceptions import DataError, DataWarning, warn
-from .columns import complete_rows, float_matrix, is_pandas, shared_labels
+from .columns import complete_rows, default_names, float_matrix, is_pandas, shared_labels
 from .time_axis import TimeAxis, read_time
 
 
@@ -90,9 +90,7 @@ def _label(
     if x is None:
         return response, None
     if names is None:
-        constant = np.ptp(x, axis=0) == 0
-        numbers = np.cumsum(~constant)
-        names = ["const" if flat else f"x{j}" for flat, j in zip(constant, numbers, strict=True)]
+        names = default_names(x)
     return response, pd.DataFrame(x, index=index, columns=names)
 
 

@@ -24,6 +24,6 @@ def critical_value(sorted_draws: FloatArray, alpha: float) -> float:
     return float(sorted_draws[-allowed]) if allowed else np.inf
 
 
-def monte_carlo_error(rate: Any, count: int) -> Any:
+def monte_carlo_error(rate: Any, count: Any) -> Any:
     """Return the standard error of a proportion estimated from `count` draws."""
     return np.sqrt(rate * (1 - rate) / count)

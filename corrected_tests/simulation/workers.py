@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import numbers
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,7 @@ def run_tasks(
     *,
     total: int,
     n_jobs: int | None = None,
+    backend: str | None = None,
     progress: bool | None = None,
     description: str = "Simulating",
 ) -> Iterator[Outcome]:
@@ -34,7 +36,12 @@ def run_tasks(
 
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs={n_jobs!r} is not valid. Use a count of workers, or -1 for all.")
-    workers = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    if backend == "dask" and importlib.util.find_spec("distributed") is None:
+        raise ImportError(
+            "The Dask backend needs distributed. Install the extra corrected_tests[dask]: in a "
+            'checkout, pip install ".[dask]".'
+        )
+    workers = joblib.Parallel(n_jobs=n_jobs, backend=backend, return_as="generator")
     outcomes = workers(joblib.delayed(function)(*task) for task in tasks)
     shown = _is_interactive() if progress is None else progress
     delay = _SECONDS_BEFORE_PROGRESS if progress is None else 0

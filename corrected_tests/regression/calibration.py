@@ -1,0 +1,181 @@
+"""Calibrates the worst-case test for one design and hypothesis, by importance sampling."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import FloatArray
+from ..corrections.reference import f_tail
+from ..corrections.worst_case import Calibration, NullSample, tune_prior
+from ..exceptions import NotAvailableError
+from ..limits import MAX_WORST_CASE_ROWS
+from ..simulation import BoundedCache, chunk_sizes, generator
+from .design import Design, orthonormal_rows
+from .estimators import Estimator
+from .integration import Mixture, restricted_log_likelihood
+
+DEFAULT_MAX_AR = 0.95
+_TUNING_DRAWS = 20_000
+_MEASURING_DRAWS = 60_000
+_TUNING_STREAM, _MEASURING_STREAM = 2, 3
+_TABLE_SIZE = 16_384
+
+_CACHE: BoundedCache[WorstCase] = BoundedCache(256)
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """The nodes of the test, with its calibration."""
+
+    ar: FloatArray
+    ma: FloatArray
+    calibration: Calibration
+
+    def mixture(self, design: Design, endog: FloatArray) -> tuple[Mixture, FloatArray]:
+        """Return the tuned mixture, and each draw's log ratio of tuned to uniform likelihood."""
+        fits = design.at_nodes(design.residuals(endog), self.ar, self.ma)
+        height = restricted_log_likelihood(fits, design.df)
+        likelihood = np.exp(height - height.max(axis=0))
+        weights = self.calibration.prior[:, None] * likelihood
+        mass = weights.sum(axis=0)
+        weights = np.where(weights > 1e-12 * mass, weights / mass, 0.0)
+        mixture = Mixture.at(design, endog, self.ar, self.ma, weights)
+        return mixture, np.log(mass / likelihood.sum(axis=0))
+
+
+def calibrate(
+    design: Design, estimator: Estimator, restriction: FloatArray, max_ar: float, seed: int
+) -> WorstCase:
+    """Return the calibrated test, from a cache if this design has been seen."""
+    if design.nobs > MAX_WORST_CASE_ROWS:
+        raise NotAvailableError(
+            f"The worst-case test is limited to {MAX_WORST_CASE_ROWS} rows, and the data have "
+            f"{design.nobs:,}. Use correction='auto'; size_study shows its size."
+        )
+    rows = orthonormal_rows(restriction)
+    known = replace(estimator, method="")
+    key = (design.fingerprint(), (np.round(rows.T @ rows, 10) + 0).tobytes(), known, max_ar, seed)
+    return _CACHE.get(key, lambda: _calibrate(design, estimator, rows, max_ar, seed))
+
+
+def _calibrate(
+    design: Design, estimator: Estimator, rows: FloatArray, max_ar: float, seed: int
+) -> WorstCase:
+    nodes, between = _grid(design.nobs, estimator, max_ar)
+    two_tailed = len(rows) == 1
+    tuning = _NullSampler(design, rows, nodes).all(_TUNING_DRAWS, generator(seed, _TUNING_STREAM))
+    prior = tune_prior(tuning, two_tailed=two_tailed)
+    del tuning
+    # Sizes are measured on fresh draws, and between the nodes too.
+    sampler = _NullSampler(design, rows, np.hstack([nodes, between]))
+    fresh = sampler.chunks(_MEASURING_DRAWS, generator(seed, _MEASURING_STREAM))
+    return WorstCase(nodes[0], nodes[1], Calibration.measure(prior, fresh, two_tailed=two_tailed))
+
+
+def _grid(nobs: int, estimator: Estimator, max_ar: float) -> tuple[FloatArray, FloatArray]:
+    """Return (2, nodes) values of (ar, ma), even in arcsine, and the centres of their cells."""
+    density = np.clip((nobs / 30) ** 0.3, 1, 1.6) * (3 - estimator.k_free)
+    axes = []
+    for fixed, edge, spacing in ((estimator.ar, max_ar, 0.125), (estimator.ma, 1.0, 0.22)):
+        span = np.arcsin(edge)
+        count = 2 * int(np.ceil(span * density / spacing))
+        angles = np.linspace(-span, span, 2 * count + 1)
+        axes.append(np.sin(angles) if fixed is None else np.full(2, fixed))
+    nodes, between = (
+        np.array([part.ravel() for part in np.meshgrid(axes[0][start::2], axes[1][start::2])])
+        for start in (0, 1)
+    )
+    return nodes, between
+
+
+class _NullSampler:
+    """Draws equally from every node, with the tested effect inflated in half of the draws.
+
+    Inflation makes rejections common, and so their probabilities precise. The weights use the
+    null model's REML likelihood, which is the density of what an invariant test can see.
+    """
+
+    def __init__(self, design: Design, rows: FloatArray, nodes: FloatArray) -> None:
+        self.design, self.rows, (self.ar, self.ma) = design, rows, nodes
+        self.size = len(rows)
+        self.variance_inflation = 1 + 5 / self.size**0.5
+        empty = np.ones((design.nobs, 1))
+        fits = design.at_nodes(empty, self.ar, self.ma, coefficients=True)
+        spread = np.linalg.solve(fits.roots, np.broadcast_to(rows.T, (self.ar.size, *rows.T.shape)))
+        directions, triangle = np.linalg.qr(spread)
+        diagonal = np.einsum("nii->ni", triangle)
+        self.directions = (directions * np.sign(diagonal)[:, None]).transpose(0, 2, 1).copy()
+        self.log_det = (fits.log_det_v + fits.log_det_gram)[:, None].astype(np.float32)
+        self.null_log_det = self.log_det + np.log(diagonal**2).sum(axis=1)[:, None].astype(
+            np.float32
+        )
+        # The exact p-value, tabulated against sqrt(log(null RSS / RSS)), in which it is smooth.
+        self.reach = (np.sqrt(self.size) + 7) / np.sqrt(design.df)
+        ratios = np.expm1(np.linspace(0, self.reach, _TABLE_SIZE) ** 2)
+        self.table = f_tail(ratios * design.df / self.size, self.size, design.df).astype(np.float32)
+
+    def _pairs(self, draws: int) -> int:
+        return -(-draws // (2 * self.ar.size))
+
+    def chunks(self, draws: int, stream: np.random.Generator) -> Iterator[NullSample]:
+        """Yield about `draws` null draws, in pieces that fit a processor's cache."""
+        each, first = 2 * self._pairs(draws), 0
+        for count in chunk_sizes(self.ar.size, each, budget=320):
+            ar, ma = self.ar[first : first + count], self.ma[first : first + count]
+            first += count
+            errors = np.hstack([
+                self.design.colour(stream.standard_normal((self.design.nobs, each)), *node)
+                for node in zip(ar, ma, strict=True)
+            ])  # fmt: skip
+            self._inflate(errors[:, ::2], ar.repeat(each // 2), ma.repeat(each // 2))
+            yield self._weigh(errors)
+
+    def all(self, draws: int, stream: np.random.Generator) -> NullSample:
+        """Return the same draws in one piece."""
+        shape = (3, self.ar.size, 2 * self._pairs(draws) * self.ar.size)
+        whole, first = np.empty(shape, dtype=np.float32), 0
+        for sample in self.chunks(draws, stream):
+            count = sample.likelihood.shape[1]
+            for target, part in zip(whole, sample, strict=True):
+                target[:, first : first + count] = part
+            first += count
+        return NullSample(*whole)
+
+    def _inflate(self, errors: FloatArray, ar: FloatArray, ma: FloatArray) -> None:
+        fits = self.design.fit_each(errors, ar, ma)
+        spread = fits.inverse_gram @ self.rows.T
+        effect = np.linalg.solve(self.rows @ spread, (fits.coordinates @ self.rows.T)[:, :, None])
+        errors += (
+            (self.variance_inflation**0.5 - 1) * self.design.basis @ (spread @ effect)[:, :, 0].T
+        )
+
+    def _weigh(self, errors: FloatArray) -> NullSample:
+        df, null_df = self.design.df, self.design.df + self.size
+        fits = self.design.at_nodes(errors, self.ar, self.ma, coefficients=True)
+        effects = (self.directions @ fits.scores).astype(np.float32)
+        rss = fits.rss.astype(np.float32)
+        ratio = np.einsum("nrd,nrd->nd", effects, effects) / rss
+        log_rss, log_excess = np.log(rss), np.log(1 + ratio)
+        likelihood = _relative(-(df * log_rss + self.log_det) / 2)
+
+        place = np.minimum(np.sqrt(log_excess) * np.float32(1 / self.reach), 1)
+        tail = self.table.take((place * (_TABLE_SIZE - 1) + 0.5).astype(np.intp))
+        if self.size == 1:
+            tail = 0.5 - np.copysign(1 - tail, effects[:, 0]) / 2
+
+        log_null = -(null_df * (log_rss + log_excess) + self.null_log_det) / 2
+        log_inflated = log_excess - np.log(1 + ratio / self.variance_inflation)
+        log_inflated *= null_df / 2
+        log_inflated += log_null - float(self.size * np.log(self.variance_inflation) / 2)
+        top = np.maximum(log_null.max(axis=0), log_inflated.max(axis=0))
+        null = _relative(log_null, top)
+        drawn = (null.mean(axis=0) + _relative(log_inflated, top).mean(axis=0)) / 2
+        return NullSample(likelihood, likelihood * tail, null / drawn)
+
+
+def _relative(logs: np.ndarray, top: np.ndarray | None = None) -> np.ndarray:
+    # The floor keeps products clear of subnormal numbers, which are slow.
+    return np.exp(np.maximum(logs - (logs.max(axis=0) if top is None else top), -35))
