@@ -44,6 +44,8 @@ def plot_mean_pair(
 
 
 def _draw_region(ax: Any, outline: Any, estimate: Any, label: str) -> None:
-    colour = f"C{len(ax.patches)}"
-    ax.fill(*outline, facecolor=(colour, 0.15), edgecolor=colour, linewidth=1.5, label=label)
+    from matplotlib.colors import to_rgb
+
+    colour = to_rgb(f"C{len(ax.patches)}")
+    ax.fill(*outline, facecolor=(*colour, 0.15), edgecolor=colour, linewidth=1.5, label=label)
     ax.plot(*estimate, "k+", markersize=9)

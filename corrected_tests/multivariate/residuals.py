@@ -258,7 +258,7 @@ class ResidualCorrelationResults:
             "independent from row to row with constant variance.",
             "An adjusted p-value allows for looking at every pair.",
         ]
-        return Summary([facts, pair_table(self.pairs, "correlation", floor)], notes)
+        return Summary([facts, pair_table(self.pairs, floor)], notes)
 
     def __repr__(self) -> str:
         return (

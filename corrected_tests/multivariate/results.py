@@ -31,17 +31,17 @@ def pair_index(names: Sequence[Any]) -> pd.MultiIndex:
     return pd.MultiIndex.from_tuples(combinations(names, 2), names=["first", "second"])
 
 
-def pair_table(pairs: pd.DataFrame, column: str, floor: float) -> Table:
-    """Lay out the pairs with the largest `column`, with their adjusted p-values."""
-    top = pairs.iloc[np.argsort(-pairs[column].abs().to_numpy(), kind="stable")[:_LISTED_PAIRS]]
+def pair_table(pairs: pd.DataFrame, floor: float) -> Table:
+    """Lay out the pairs whose first column is largest in size. The second holds p-values."""
+    top = pairs.iloc[np.argsort(-np.abs(pairs.to_numpy()[:, 0]), kind="stable")[:_LISTED_PAIRS]]
+    # An Index prints dates without a time of day, where none has one.
+    labels = (top.index.get_level_values(level).astype(str) for level in range(2))
     rows = [
         [f"{first}, {second}", format_number(value), format_pvalue(pvalue, floor)]
-        for (first, second), value, pvalue in zip(
-            top.index, top[column], top["adjusted_pvalue"], strict=True
-        )
+        for first, second, (value, pvalue) in zip(*labels, top.to_numpy(), strict=True)
     ]
     heading = "pair" if len(top) == len(pairs) else f"largest {len(top)} of {len(pairs)} pairs"
-    return Table(rows, [heading, column, "adjusted p"])
+    return Table(rows, [heading, *pairs.columns])
 
 
 class NormalTestResults:
@@ -138,7 +138,7 @@ class NormalTestResults:
             NEEDS_NORMALITY,
         ]
         if isinstance(self._test, PairwiseCCR):
-            tables.append(pair_table(self.components, "statistic", floor))
+            tables.append(pair_table(self.components, floor))
         elif isinstance(self._test, Mood):
             tables.append(self._pivot_table())
             notes.append("The statistic is the smallest p-value of a pivot: small values reject.")

@@ -1,0 +1,83 @@
+"""Reads a panel regression from a formula, from arrays, or from a linearmodels result."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..._options import choose
+from ...data.columns import is_pandas
+from ...data.formula import as_frame, build_design, lookup, refuse_missing
+from ...data.panel import PanelData, read_panel
+from ...exceptions import DataError, OptionError
+from .regression import PanelRegression
+
+_EFFECTS_TERM = re.compile(r"\+\s*(Entity|Fixed|Time)Effects\b")
+
+
+def read_regression(
+    model: Any,
+    data: Any,
+    entity: Any,
+    time: Any,
+    time_effects: bool,
+    missing: str | None,
+    namespace: Mapping[str, Any],
+) -> PanelRegression:
+    """Check the regression in whichever form it comes, and sort its rows."""
+    if time_effects not in (True, False):
+        raise OptionError(f"time_effects={time_effects!r} is not valid. Use True or False.")
+    if isinstance(model, str):
+        time_effects = time_effects or "Time" in _EFFECTS_TERM.findall(model)
+        formula = _EFFECTS_TERM.sub("", model)
+        panel = _from_formula(formula, data, entity, time, missing or "drop", namespace)
+    elif not is_pandas(model) and (hasattr(model, "params") or hasattr(model, "fit")):
+        if any(argument is not None for argument in (data, entity, time)):
+            raise OptionError("A fitted model holds its own data. Leave out data, entity and time.")
+        fitted = _panel_ols(model)
+        panel = read_panel(fitted.dependent.dataframe, fitted.exog.dataframe)
+        time_effects = time_effects or fitted.time_effects
+    else:
+        panel = read_panel(model, data, entity=entity, time=time, missing=missing or "none")
+    if len(panel.endog_names) != 1:
+        raise DataError(f"There are several responses, {panel.endog_names}. Give one.")
+    return PanelRegression(panel, bool(time_effects))
+
+
+def _from_formula(
+    formula: str, data: Any, entity: Any, time: Any, missing: str, namespace: Mapping[str, Any]
+) -> PanelData:
+    missing = choose("missing", missing, ("none", "drop", "raise"))
+    frame = as_frame(data)
+    entity, time = (
+        lookup(frame, given, role) if isinstance(given, str | int) else given
+        for role, given in (("entity", entity), ("time", time))
+    )
+    endog, exog, _ = build_design(formula, frame, namespace)
+    if missing != "drop":
+        refuse_missing(formula, frame)
+    return read_panel(endog, exog, entity=entity, time=time, missing=missing)
+
+
+def _panel_ols(results: Any) -> Any:
+    """Return the model of a linearmodels result, if it is one that the tests are made for."""
+    model = getattr(results, "model", results)
+    kinds = {(kind.__module__.split(".")[0], kind.__name__) for kind in type(model).__mro__}
+    if ("linearmodels", "PanelOLS") not in kinds:
+        raise DataError(
+            f"The fitted model is a {type(model).__name__}, not a linearmodels PanelOLS. Pass a "
+            "formula and the data instead."
+        )
+    weights = model.weights.values2d
+    for unsupported, what in (
+        (not model.entity_effects, "no entity effects"),
+        (model.other_effects, "other_effects"),
+        (weights.min() != weights.max(), "weights"),
+    ):
+        if unsupported:
+            raise DataError(
+                f"The PanelOLS model has {what}. The tests are for the unweighted model with "
+                "entity_effects=True, in which any other effects are time effects or regressors."
+            )
+    return model

@@ -1,0 +1,188 @@
+"""Signs that a test's assumptions fail for the data at hand.
+
+Each check returns a sentence for the user, or None. One that rests on the data speaks only if
+the departure is both significant at 0.1% and large enough to matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ..._typing import FloatArray, IntArray
+from .outcome import Outcome
+from .regression import PanelRegression
+
+Check = Callable[[PanelRegression, Outcome], str | None]
+
+_LEVEL = 0.001
+_FEW_UNITS = 30
+_USE_LAG = "Use method='lag'."
+
+
+def lagged_response(regression: PanelRegression) -> str | None:
+    """Find a regressor that equals the previous period's response."""
+    panel, rows = regression.panel, regression.later[:: 1 + regression.later.size // 1000]
+    previous = panel.endog[rows - 1]
+    same = np.isclose(panel.exog[rows], previous, rtol=1e-6, atol=0).all(axis=0)
+    if not same.any() or rows.size < 3 or not np.ptp(previous):
+        return None
+    return (
+        f"The regressor {panel.exog_names[int(same.argmax())]!r} is the lagged response. These "
+        "tests need strictly exogenous regressors, and are all invalid here. Fit a PanelVAR."
+    )
+
+
+def period_effects(regression: PanelRegression) -> str | None:
+    """Find shocks that all units share, which make the units dependent."""
+    e, waves = regression.within.resid, regression.waves
+    share = np.sum(np.bincount(waves, e) ** 2 / np.bincount(waves)) / (e @ e)
+    if share * np.sqrt(e.size) < 0.5 or not _differs_by_wave(e, waves):
+        return None
+    return (
+        f"Period means make up {share:.1%} of the residual variance. The tests need independent "
+        "units, and mistake shocks common to all for serial correlation. Pass time_effects=True."
+    )
+
+
+def changing_variance(regression: PanelRegression, outcome: Outcome) -> str | None:
+    ratio = _spread_over_time(regression)
+    if ratio < 1.1:
+        return None
+    return (
+        f"The spread of the residuals changes over time, by a factor of {ratio:.1f}, so the test "
+        f"may reject without any serial correlation. {_USE_LAG}"
+    )
+
+
+def strongly_changing_variance(regression: PanelRegression, outcome: Outcome) -> str | None:
+    ratio = _spread_over_time(regression)
+    if ratio < 4 or regression.n_waves < 8:
+        return None
+    return (
+        f"The spread of the residuals changes over time by a factor of {ratio:.0f}. The test can "
+        f"then reject twice as often as its level. {_USE_LAG}"
+    )
+
+
+def unequal_units(regression: PanelRegression, outcome: Outcome) -> str | None:
+    """Compare the sizes of each unit's changes in the two halves of a balanced panel."""
+    e = regression.within.resid.reshape(regression.n_units, -1)
+    if e.shape[1] < 4 or len(e) < 4:
+        return None
+    early, late = (np.sum(np.diff(half) ** 2, axis=1) for half in np.array_split(e, 2, axis=1))
+    # This estimates E[variance^2] / E[variance]^2, the factor by which the statistic is too large.
+    if np.mean(early * late) <= 1.2 * early.mean() * late.mean():
+        return None
+    agreement = np.corrcoef(early.argsort().argsort(), late.argsort().argsort())[0, 1]
+    if special.ndtr(-agreement * np.sqrt(len(e) - 1)) > _LEVEL:
+        return None
+    return f"The residual variance differs between units, so the test rejects too often. {_USE_LAG}"
+
+
+def unit_effects(regression: PanelRegression, outcome: Outcome) -> str | None:
+    if not _share_of_effects(regression):
+        return None
+    return f"The data show unit effects, which the test mistakes for serial correlation. {_USE_LAG}"
+
+
+def large_unit_effects(regression: PanelRegression, outcome: Outcome) -> str | None:
+    share = _share_of_effects(regression)
+    if share < 0.25:
+        return None
+    return (
+        f"Unit effects make up {share:.0%} of the pooled residual variance. The test allows only "
+        f"for small ones, and here usually rejects too rarely. {_USE_LAG}"
+    )
+
+
+def short_panel(regression: PanelRegression, outcome: Outcome) -> str | None:
+    """Work out the size of the uncentred LM test from the mean and spread of its root."""
+    n, t = regression.n_units, regression.n_waves
+    shift, spread = np.sqrt(n / (t - 1)), np.sqrt((t + 1) * (t - 2) ** 2 / (t - 1) ** 3)
+    size = special.ndtr((np.array([shift, -shift]) - special.ndtri(0.975)) / spread).sum()
+    if size < 0.075:
+        return None
+    return (
+        f"The test needs far more periods than units. With {n} units and {t} periods it rejects "
+        f"a true null about {size:.0%} of the time at the 5% level. {_USE_LAG}"
+    )
+
+
+def unequal_lengths(regression: PanelRegression, outcome: Outcome) -> str | None:
+    counts = regression.counts
+    if (counts[counts > 1] == regression.n_waves).all():
+        return None
+    return (
+        f"The null slope -1/(T - 1) is right only if every unit has all {regression.n_waves} "
+        f"periods, and some have fewer. {_USE_LAG}"
+    )
+
+
+def few_clusters(regression: PanelRegression, outcome: Outcome) -> str | None:
+    if outcome.n_units >= _FEW_UNITS:
+        return None
+    return f"With only {outcome.n_units} units the test rejects too often. {_USE_LAG}"
+
+
+def cannot_reject(regression: PanelRegression, outcome: Outcome) -> str | None:
+    """An uncentred score statistic is at most the number of units."""
+    if special.chdtrc(outcome.df[0], outcome.n_units) < 0.05:
+        return None
+    return (
+        f"With only {outcome.n_units} units the test cannot reject at the 5% level, whatever the "
+        "data. Use fewer lags, or method='born-breitung'."
+    )
+
+
+def many_moments(regression: PanelRegression, outcome: Outcome) -> str | None:
+    if 10 * outcome.df[0] <= outcome.n_units:
+        return None
+    return (
+        f"With {outcome.df[0]} moments and only {outcome.n_units} units the test rejects too "
+        "rarely and has little power. Use method='lag' or 'max-pair'."
+    )
+
+
+def uncalibrated(regression: PanelRegression, outcome: Outcome) -> str | None:
+    return (
+        "As published, the test does not hold its level: it almost never rejects with few periods "
+        "and rejects too often with many. Use method='max-pair'."
+    )
+
+
+def _share_of_effects(regression: PanelRegression) -> float:
+    """The unit effects' share of the pooled residual variance, or 0 if it may be chance."""
+    within, pooled, rows = regression.within, regression.pooled, regression.units.size
+    extra = regression.n_units + len(within.kept) - len(pooled.kept)
+    left = rows - regression.n_units - len(within.kept)
+    ratio = float((pooled.resid @ pooled.resid) / (within.resid @ within.resid))
+    if extra < 1 or special.fdtrc(extra, left, max(ratio - 1, 0.0) * left / extra) > _LEVEL:
+        return 0.0
+    return 1 - (left + extra) / (left * ratio)
+
+
+def _spread_over_time(regression: PanelRegression) -> float:
+    """The ratio of the largest to the smallest spread of a period, or 1 if it may be chance.
+
+    It is measured on first differences, whose spread stationary serial correlation leaves
+    constant; that of the within residuals it does not.
+    """
+    e, later = regression.within.resid, regression.later
+    sizes, units = np.abs(e[later] - e[later - 1]), regression.units[later]
+    waves = regression.waves[later]
+    typical = np.bincount(units, sizes)[units] / np.bincount(units)[units]
+    if not _differs_by_wave(sizes - typical, waves):
+        return 1.0
+    expected = np.bincount(waves, typical)
+    relative = np.bincount(waves, sizes)[expected > 0] / expected[expected > 0]
+    return float(relative.max() / relative[relative > 0].min())
+
+
+def _differs_by_wave(values: FloatArray, waves: IntArray) -> bool:
+    """Say whether the mean of `values` differs from zero in any wave, by Bonferroni's rule."""
+    sums, squares = np.bincount(waves, values), np.bincount(waves, values**2)
+    limit = special.ndtri(_LEVEL / (2 * max(int(np.count_nonzero(squares)), 1)))
+    return bool((sums**2 > limit**2 * squares).any())
