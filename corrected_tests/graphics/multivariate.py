@@ -39,7 +39,7 @@ def plot_mean_pair(
     _draw_region(ax, corners.T, estimate, label)
     ax.set_xlabel(f"mean of {names[0]}", parse_math=False)
     ax.set_ylabel(f"mean of {names[1]}", parse_math=False)
-    ax.legend(fontsize="small")
+    ax.legend(loc="lower right", fontsize="small")
     return figure
 
 

@@ -24,6 +24,7 @@ from .inputs import read_normal
 _BEND = 0.4
 _LAST_NODE = 40.0
 _HOPELESS = 10.0  # A contour on which Re K passes this is bent the wrong way.
+_ROUNDING = 2e-12
 _FAR = 1e100  # W is 2 to rounding long before a variance ratio or a shift reaches this.
 
 
@@ -79,7 +80,8 @@ def _integrate(variances: FloatArray, squared_shifts: FloatArray, rule: Rule) ->
                 shift_term += q.conjugate() * (squared_shifts[j] / squared_modulus)
             k = 0.5 * ((1 - s) * (log_determinant - s * shift_term) - log_modulus / 2 - 1j * angle)
             if k.real < rule.negligible[node, side]:
-                return min(max(rule.whole[side] - (sum_left if side else sum_right), 0.0), 2.0)
+                total = rule.whole[side] - (sum_left if side else sum_right)
+                return 0.0 if total < _ROUNDING else min(total, 2.0)
             if k.real > _HOPELESS and first < last:
                 first = last = 1 - side
                 continue

@@ -200,6 +200,7 @@ class ConfidenceRegion:
         from ..graphics.multivariate import plot_projections
 
         sample = self._sample
+        combinations: dict[Any, FloatArray]
         if variable is None and weights is None and ax is None:
             combinations = dict(zip(sample.names, np.eye(sample.dimension), strict=True))
         else:

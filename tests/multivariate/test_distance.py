@@ -98,7 +98,7 @@ def test_skipping_cases_does_not_change_the_largest():
 def test_labels_are_matched():
     mean = pd.Series({"a": 1.0, "b": 0.0})
     cov = pd.DataFrame([[1, 0.3], [0.3, 2]], mean.index, mean.index)
-    assert ct.normal_distance(mean, cov, mean[::-1], cov.iloc[::-1]) == pytest.approx(0, abs=1e-10)
+    assert ct.normal_distance(mean, cov, mean[::-1], cov.iloc[::-1]) == 0
 
 
 def test_refusals():

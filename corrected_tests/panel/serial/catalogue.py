@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from ..._options import choose, fold
 from . import classical, pairs, robust, validity
@@ -28,8 +29,14 @@ _EQUAL = "balanced; one variance"
 _STEADY_CHECKS = (validity.changing_variance, validity.few_clusters)
 _EQUAL_CHECKS = (validity.changing_variance, validity.unequal_units)
 
+
+def _portmanteau(title: str, weights: classical.Weights) -> Method:
+    checks = (partial(validity.misweighted_lags, weights), *_EQUAL_CHECKS)
+    return Method(title, partial(classical.portmanteau, weights), _EQUAL, checks, takes_lags=True)
+
+
 METHODS = {
-    "lag": Method("Lag", robust.lag_test, _MANY_UNITS, (validity.cannot_reject,), True),
+    "lag": Method("Lag", robust.lag_test, _MANY_UNITS, (validity.cannot_reject,), takes_lags=True),
     "max-pair": Method(
         "Max-pair",
         pairs.max_pair_test,
@@ -52,8 +59,8 @@ METHODS = {
         f"balanced; {_STEADY}",
         (validity.unequal_lengths, *_STEADY_CHECKS),
     ),
-    "box-pierce": Method("Box-Pierce", classical.box_pierce, _EQUAL, _EQUAL_CHECKS, True),
-    "ljung-box": Method("Ljung-Box", classical.ljung_box, _EQUAL, _EQUAL_CHECKS, True),
+    "box-pierce": _portmanteau("Box-Pierce", classical.box_pierce_weights),
+    "ljung-box": _portmanteau("Ljung-Box", classical.ljung_box_weights),
     "lm": Method(
         "Breusch-Godfrey LM",
         classical.lm,
@@ -73,7 +80,7 @@ METHODS = {
         f"{_EQUAL}; T far above N",
         (validity.short_panel, *_EQUAL_CHECKS),
     ),
-    "ccr": Method("CCR", pairs.ccr_test, "balanced; level not held", (validity.uncalibrated,)),
+    "ccr": Method("CCR", pairs.ccr_test, "balanced; normal errors", (validity.uncalibrated,)),
 }
 
 _ALIASES = {"lm*": "lm-star", "wooldridge-fe": "wooldridge-within", "born-breitung-hr": "hr"}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -18,6 +20,8 @@ from .outcome import (
     standard_error,
 )
 from .regression import PanelRegression
+
+Weights = Callable[[IntArray, int], FloatArray]
 
 
 def wooldridge_drukker(regression: PanelRegression, settings: Settings) -> Outcome:
@@ -74,22 +78,21 @@ def _f_outcome(null: float, slope: float, error: float, n_units: int, rows: int)
     return Outcome(statistic, pvalue, "F", (1, rows - 2), n_units, lags=1, details=details)
 
 
-def box_pierce(regression: PanelRegression, settings: Settings) -> Outcome:
-    r = _autocorrelations(regression, settings)
-    return chi2_outcome(regression.units.size * np.sum(r**2), r.size, regression.n_units, r.size)
+def box_pierce_weights(lags: IntArray, periods: int) -> FloatArray:
+    return np.full(lags.size, float(periods))
 
 
-def ljung_box(regression: PanelRegression, settings: Settings) -> Outcome:
-    r, n, t = _autocorrelations(regression, settings), regression.n_units, regression.n_waves
-    statistic = n * (t + 2) / t * (t - np.arange(1, r.size + 1)) @ r**2
-    return chi2_outcome(statistic, r.size, n, r.size)
+def ljung_box_weights(lags: IntArray, periods: int) -> FloatArray:
+    return (periods + 2) / periods * (periods - lags)
 
 
-def _autocorrelations(regression: PanelRegression, settings: Settings) -> FloatArray:
-    """The pooled autocorrelations of the within residuals, centred at zero under the null."""
-    e, t = _by_unit(regression, regression.within.resid, 3), regression.n_waves
-    lags = range(1, choose_lags(regression, settings) + 1)
-    return np.array([_lag_ratio(e, lag) * (t - 1) / (t - lag) + 1 / t for lag in lags])
+def portmanteau(weights: Weights, regression: PanelRegression, settings: Settings) -> Outcome:
+    """Sum the weighted squares of the within residuals' autocorrelations, centred at zero."""
+    e = _by_unit(regression, regression.within.resid, 3)
+    n, t = e.shape
+    lags = np.arange(1, choose_lags(regression, settings) + 1)
+    r = np.array([_lag_ratio(e, lag) * (t - 1) / (t - lag) + 1 / t for lag in lags.tolist()])
+    return chi2_outcome(n * np.sum(weights(lags, t) * r**2), lags.size, n, lags.size)
 
 
 def lm(regression: PanelRegression, settings: Settings) -> Outcome:

@@ -66,6 +66,11 @@ def choose_lags(regression: PanelRegression, settings: Settings) -> int:
     return settings.lags or min(_DEFAULT_LAGS, periods - 2)
 
 
+def robust_method(regression: PanelRegression) -> str:
+    """Name the robust test to suggest for a panel of this length."""
+    return "lag" if regression.counts.max() > 3 else "jochmans"
+
+
 def require_periods(regression: PanelRegression, least: int) -> None:
     """Refuse a panel in which no unit has `least` periods."""
     most = int(regression.counts.max())
@@ -87,7 +92,7 @@ def require_balance(regression: PanelRegression, *, shared_gaps: bool = False) -
     short = regression.counts < periods
     if short.any():
         unit, labels = int(short.argmax()), regression.panel.unit_labels
-        remedy = "max-pair" if shared_gaps else "lag" if regression.counts.max() > 3 else "jochmans"
+        remedy = "max-pair" if shared_gaps else robust_method(regression)
         raise NotAvailableError(
             f"The test needs a balanced panel{'' if shared_gaps else ' without gaps'}, and "
             f"{labels.name} = {labels[unit]} has {regression.counts[unit]} of {periods} periods. "

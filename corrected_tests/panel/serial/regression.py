@@ -50,7 +50,9 @@ class PanelRegression:
     Attributes
     ----------
     table : ndarray
-        The regressors, any period dummies, and last the response divided by `scale`.
+        The regressors, any period dummies and the response, each scaled to a peak of 1.
+    scale : float
+        What the response was divided by.
     waves : ndarray
         Each row's place in `calendar`, the periods in which any unit is observed.
     starts, counts : ndarray
@@ -71,11 +73,11 @@ class PanelRegression:
         check_limit("The number of period effects", dummies.size, MAX_REGRESSORS)
         columns = panel.exog.shape[1] + dummies.size
         check_limit("Rows times regressors", self.units.size * columns, MAX_DESIGN_CELLS)
-        # The statistics hold fourth powers of residuals, which must not overflow.
-        self.scale = float(np.abs(panel.endog).max()) or 1.0
-        self.table = np.hstack(
-            [panel.exog, self.waves[:, None] == dummies, panel.endog / self.scale]
-        )
+        self.table = np.hstack([panel.exog, self.waves[:, None] == dummies, panel.endog])
+        # The statistics hold fourth powers, which must not overflow in any unit of measure.
+        peaks = np.array([np.abs(column).max() or 1.0 for column in self.table.T])
+        self.table /= peaks
+        self.scale = float(peaks[-1])
         self._sizes = np.sqrt(np.einsum("ij,ij->j", self.table, self.table))
 
     @property

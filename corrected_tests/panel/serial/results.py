@@ -138,6 +138,11 @@ class PanelSerialResults:
             *(f"Caution: {caution}" for caution in self.cautions),
             *_power_notes(outcome),
         ]
+        if self.nsim:
+            notes.append(
+                "Removing unit effects spreads one pair's correlation over other pairs, with the "
+                "opposite sign over those that share a period with it. Read the pairs together."
+            )
         return Summary(tables, notes)
 
     def __repr__(self) -> str:
@@ -215,7 +220,7 @@ class PanelSerialTable:
                 cells = [format_number(result.statistic, 3), _pvalue_text(result._outcome)]
                 remarks = [*result.cautions[len(shared) :], *_power_notes(result._outcome)]
             notes += [remark for remark in remarks if remark not in notes]
-            marks = ",".join(str(notes.index(remark) + 1) for remark in remarks)
+            marks = ",".join(str(number) for number, note in enumerate(notes, 1) if note in remarks)
             rows.append([name, *cells, METHODS[name].assumes, marks])
         facts = self._facts.listed()
         tables = [

@@ -12,14 +12,14 @@ import numpy as np
 from scipy import special
 
 from ..._typing import FloatArray, IntArray
-from .outcome import Outcome
+from .classical import Weights
+from .outcome import Outcome, robust_method
 from .regression import PanelRegression
 
 Check = Callable[[PanelRegression, Outcome], str | None]
 
 _LEVEL = 0.001
 _FEW_UNITS = 30
-_USE_LAG = "Use method='lag'."
 
 
 def lagged_response(regression: PanelRegression) -> str | None:
@@ -53,7 +53,7 @@ def changing_variance(regression: PanelRegression, outcome: Outcome) -> str | No
         return None
     return (
         f"The spread of the residuals changes over time, by a factor of {ratio:.1f}, so the test "
-        f"may reject without any serial correlation. {_USE_LAG}"
+        f"may reject without any serial correlation. {_instead(regression)}"
     )
 
 
@@ -63,7 +63,7 @@ def strongly_changing_variance(regression: PanelRegression, outcome: Outcome) ->
         return None
     return (
         f"The spread of the residuals changes over time by a factor of {ratio:.0f}. The test can "
-        f"then reject twice as often as its level. {_USE_LAG}"
+        f"then reject twice as often as its level. {_instead(regression)}"
     )
 
 
@@ -79,13 +79,17 @@ def unequal_units(regression: PanelRegression, outcome: Outcome) -> str | None:
     agreement = np.corrcoef(early.argsort().argsort(), late.argsort().argsort())[0, 1]
     if special.ndtr(-agreement * np.sqrt(len(e) - 1)) > _LEVEL:
         return None
-    return f"The residual variance differs between units, so the test rejects too often. {_USE_LAG}"
+    return "The variance differs between units, so the test rejects too often. " + _instead(
+        regression
+    )
 
 
 def unit_effects(regression: PanelRegression, outcome: Outcome) -> str | None:
     if not _share_of_effects(regression):
         return None
-    return f"The data show unit effects, which the test mistakes for serial correlation. {_USE_LAG}"
+    return "The test mistakes the data's unit effects for serial correlation. " + _instead(
+        regression
+    )
 
 
 def large_unit_effects(regression: PanelRegression, outcome: Outcome) -> str | None:
@@ -94,7 +98,7 @@ def large_unit_effects(regression: PanelRegression, outcome: Outcome) -> str | N
         return None
     return (
         f"Unit effects make up {share:.0%} of the pooled residual variance. The test allows only "
-        f"for small ones, and here usually rejects too rarely. {_USE_LAG}"
+        f"for small ones, and here usually rejects too rarely. {_instead(regression)}"
     )
 
 
@@ -107,7 +111,24 @@ def short_panel(regression: PanelRegression, outcome: Outcome) -> str | None:
         return None
     return (
         f"The test needs far more periods than units. With {n} units and {t} periods it rejects "
-        f"a true null about {size:.0%} of the time at the 5% level. {_USE_LAG}"
+        f"a true null about {size:.0%} of the time at the 5% level. {_instead(regression)}"
+    )
+
+
+def misweighted_lags(weights: Weights, regression: PanelRegression, outcome: Outcome) -> str | None:
+    """Compare a portmanteau statistic's mean for normal errors with that of its chi-square."""
+    t, (count,) = regression.n_waves, outcome.df
+    lags = np.arange(1, count + 1)
+    terms = t - lags
+    traces = terms / 2 - (terms + np.maximum(terms - lags, 0)) / t + (terms / t) ** 2
+    variances = 2 * (traces / terms**2 - 1 / (t**2 * (t - 1)))
+    inflation = np.mean(weights(lags, t) * variances)
+    size = special.chdtrc(count, special.chdtri(count, 0.05) / inflation)
+    if 0.015 < size < 0.075:
+        return None
+    return (
+        f"With lags={count} and only {t} periods the test rejects too "
+        f"{'often' if size > 0.05 else 'rarely'}. {_instead(regression)}"
     )
 
 
@@ -117,14 +138,14 @@ def unequal_lengths(regression: PanelRegression, outcome: Outcome) -> str | None
         return None
     return (
         f"The null slope -1/(T - 1) is right only if every unit has all {regression.n_waves} "
-        f"periods, and some have fewer. {_USE_LAG}"
+        f"periods, and some have fewer. {_instead(regression)}"
     )
 
 
 def few_clusters(regression: PanelRegression, outcome: Outcome) -> str | None:
     if outcome.n_units >= _FEW_UNITS:
         return None
-    return f"With only {outcome.n_units} units the test rejects too often. {_USE_LAG}"
+    return f"With only {outcome.n_units} units the test rejects too often. {_instead(regression)}"
 
 
 def cannot_reject(regression: PanelRegression, outcome: Outcome) -> str | None:
@@ -151,6 +172,10 @@ def uncalibrated(regression: PanelRegression, outcome: Outcome) -> str | None:
         "As published, the test does not hold its level: it almost never rejects with few periods "
         "and rejects too often with many. Use method='max-pair'."
     )
+
+
+def _instead(regression: PanelRegression) -> str:
+    return f"Use method={robust_method(regression)!r}."
 
 
 def _share_of_effects(regression: PanelRegression) -> float:

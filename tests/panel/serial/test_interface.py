@@ -76,7 +76,9 @@ def test_other_fitted_models_are_refused():
 @given(st.integers(0, 1000), st.sampled_from([1e-120, -3.0, 1e120]), st.sampled_from([0, 0.2]))
 def test_unchanged_by_row_order_units_and_coefficients(seed, scale, absent):
     frame = make_panel(seed=seed, absent=absent)
-    changed = frame.assign(y=scale * (frame.y + 5 * frame.x), z=1e9 * frame.z, year=5 * frame.year)
+    changed = frame.assign(
+        y=scale * (frame.y + 5 * frame.x), z=1e200 * frame.z, year=5 * frame.year
+    )
     assert_allclose(table(changed.iloc[::-1]), table(frame), rtol=1e-7)
 
 

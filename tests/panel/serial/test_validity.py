@@ -59,6 +59,7 @@ def test_uneven_variances_fool_wooldridge_but_not_the_default():
         ("lm", {"n": 300}, "unit effects"),
         ("lm-star", {"n": 300}, "only for small ones"),
         ("lm-fe", {"n": 20, "t": 20}, "about 18% of the time"),
+        ("ljung-box", {"t": 3}, "too rarely. Use method='jochmans'"),
         ("ccr", {}, "does not hold its level"),
         ("jochmans", {}, "14 moments and only 60 units"),
         ("hr", {"n": 12}, "only 12 units"),
@@ -77,6 +78,12 @@ def test_the_summary_says_when_a_few_units_dominate():
     scales = np.r_[[30] * 3, [1] * 57][:, None]
     assert "little power" in str(run(make_panel(scales=scales)).summary())
     assert "little power" not in str(run(make_panel()).summary())
+
+
+def test_box_pierce_warns_of_many_lags_and_ljung_box_need_not():
+    frame = make_panel(t=12)
+    assert "too often" in run(frame, "box-pierce", lags=10).cautions[0]
+    assert not run(frame, "ljung-box", lags=10).cautions
 
 
 def test_lm_fe_does_not_warn_on_a_long_panel():
