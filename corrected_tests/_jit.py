@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Outcome = TypeVar("Outcome")
 
 # Fused multiply-add only: the other fast-math flags assume away NaN and reorder sums.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Compile `function` with numba when it is first called."""
     compiled: Any
     try:

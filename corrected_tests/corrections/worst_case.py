@@ -52,6 +52,21 @@ def _rejected(scores: np.ndarray, level: Any) -> np.ndarray:
     return np.clip((level - scores) / _RAMP + 0.5, 0, 1).astype(np.float32)
 
 
+def size_variances(
+    prior: FloatArray, samples: Iterable[NullSample], *, two_tailed: bool
+) -> FloatArray:
+    """Return numbers proportional to the variance of each node's measured size.
+
+    Rejections are counted at three times the tuned level, where a small pilot has enough.
+    """
+    level, weights = special.logit(3 * _TUNED_LEVEL), prior.astype(np.float32)
+    terms = (
+        part.importance**2 @ _rejected(_scores(part, weights, two_tailed), level)
+        for part in samples
+    )
+    return np.sum(list(terms), axis=0, dtype=float)
+
+
 def tune_prior(sample: NullSample, *, two_tailed: bool) -> FloatArray:
     """Return prior weights under which no node rejects much more often than 5%."""
     prior = np.ones(len(sample.likelihood), dtype=np.float32)

@@ -7,20 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._typing import FloatArray, IntArray
 from ..corrections.reference import f_tail
-from ..corrections.worst_case import Calibration, NullSample, tune_prior
+from ..corrections.worst_case import Calibration, NullSample, size_variances, tune_prior
 from ..exceptions import NotAvailableError
 from ..limits import MAX_WORST_CASE_ROWS
-from ..simulation import BoundedCache, chunk_sizes, generator
+from ..simulation import BoundedCache, generator
 from .design import Design, orthonormal_rows
 from .estimators import Estimator
 from .integration import Mixture, restricted_log_likelihood
 
 DEFAULT_MAX_AR = 0.95
-_TUNING_DRAWS = 20_000
-_MEASURING_DRAWS = 60_000
-_TUNING_STREAM, _MEASURING_STREAM = 2, 3
+_TUNING_DRAWS = 16_000
+_MEASURING_DRAWS = 44_000
+_PILOT_DRAWS = 5_000
+_CHUNK = 256
+_STREAM = 2
 _TABLE_SIZE = 16_384
 
 _CACHE: BoundedCache[WorstCase] = BoundedCache(256)
@@ -65,13 +67,19 @@ def _calibrate(
     design: Design, estimator: Estimator, rows: FloatArray, max_ar: float, seed: int
 ) -> WorstCase:
     nodes, between = _grid(design.nobs, estimator, max_ar)
-    two_tailed = len(rows) == 1
-    tuning = _NullSampler(design, rows, nodes).all(_TUNING_DRAWS, generator(seed, _TUNING_STREAM))
-    prior = tune_prior(tuning, two_tailed=two_tailed)
-    del tuning
+    two_tailed, stream = len(rows) == 1, generator(seed, _STREAM)
+
+    def allocate(sampler: _NullSampler, prior: FloatArray, draws: int) -> IntArray:
+        """Give most draws to the nodes whose size a pilot finds hardest to measure."""
+        pilot = sampler.chunks(sampler.pairs(_PILOT_DRAWS), stream)
+        return sampler.pairs(draws, size_variances(prior, pilot, two_tailed=two_tailed) ** 1.5)
+
+    sampler = _NullSampler(design, rows, nodes)
+    pairs = allocate(sampler, np.ones(nodes.shape[1]), _TUNING_DRAWS)
+    prior = tune_prior(sampler.all(pairs, stream), two_tailed=two_tailed)
     # Sizes are measured on fresh draws, and between the nodes too.
     sampler = _NullSampler(design, rows, np.hstack([nodes, between]))
-    fresh = sampler.chunks(_MEASURING_DRAWS, generator(seed, _MEASURING_STREAM))
+    fresh = sampler.chunks(allocate(sampler, prior, _MEASURING_DRAWS), stream)
     return WorstCase(nodes[0], nodes[1], Calibration.measure(prior, fresh, two_tailed=two_tailed))
 
 
@@ -92,7 +100,7 @@ def _grid(nobs: int, estimator: Estimator, max_ar: float) -> tuple[FloatArray, F
 
 
 class _NullSampler:
-    """Draws equally from every node, with the tested effect inflated in half of the draws.
+    """Draws from every node, with the tested effect inflated in half of the draws.
 
     Inflation makes rejections common, and so their probabilities precise. The weights use the
     null model's REML likelihood, which is the density of what an invariant test can see.
@@ -117,31 +125,31 @@ class _NullSampler:
         ratios = np.expm1(np.linspace(0, self.reach, _TABLE_SIZE) ** 2)
         self.table = f_tail(ratios * design.df / self.size, self.size, design.df).astype(np.float32)
 
-    def _pairs(self, draws: int) -> int:
-        return -(-draws // (2 * self.ar.size))
+    def pairs(self, draws: int, need: FloatArray | None = None) -> IntArray:
+        """Share about `draws` among the nodes in pairs: a third equally, the rest by `need`."""
+        need = np.ones(self.ar.size) if need is None else need
+        return np.ceil(draws / 2 * (1 / need.size + 2 * need / need.sum()) / 3).astype(np.int64)
 
-    def chunks(self, draws: int, stream: np.random.Generator) -> Iterator[NullSample]:
-        """Yield about `draws` null draws, in pieces that fit a processor's cache."""
-        each, first = 2 * self._pairs(draws), 0
-        for count in chunk_sizes(self.ar.size, each, budget=320):
-            ar, ma = self.ar[first : first + count], self.ma[first : first + count]
-            first += count
+    def chunks(self, pairs: IntArray, stream: np.random.Generator) -> Iterator[NullSample]:
+        """Yield the draws in pieces that fit a processor's cache."""
+        source = np.repeat(np.arange(pairs.size), 2 * pairs)
+        shares = (pairs / pairs.sum()).astype(np.float32)
+        for first in range(0, source.size, _CHUNK):
+            nodes = source[first : first + _CHUNK]
             errors = np.hstack([
-                self.design.colour(stream.standard_normal((self.design.nobs, each)), *node)
-                for node in zip(ar, ma, strict=True)
+                self.design.colour(
+                    stream.standard_normal((count, self.design.nobs)).T, self.ar[node], self.ma[node]
+                )
+                for node, count in zip(*np.unique(nodes, return_counts=True), strict=True)
             ])  # fmt: skip
-            self._inflate(errors[:, ::2], ar.repeat(each // 2), ma.repeat(each // 2))
-            yield self._weigh(errors)
+            self._inflate(errors[:, ::2], self.ar[nodes[::2]], self.ma[nodes[::2]])
+            yield self._weigh(errors, shares)
 
-    def all(self, draws: int, stream: np.random.Generator) -> NullSample:
+    def all(self, pairs: IntArray, stream: np.random.Generator) -> NullSample:
         """Return the same draws in one piece."""
-        shape = (3, self.ar.size, 2 * self._pairs(draws) * self.ar.size)
-        whole, first = np.empty(shape, dtype=np.float32), 0
-        for sample in self.chunks(draws, stream):
-            count = sample.likelihood.shape[1]
-            for target, part in zip(whole, sample, strict=True):
-                target[:, first : first + count] = part
-            first += count
+        whole = np.empty((3, pairs.size, 2 * pairs.sum()), dtype=np.float32)
+        for number, sample in enumerate(self.chunks(pairs, stream)):
+            whole[:, :, number * _CHUNK : (number + 1) * _CHUNK] = sample
         return NullSample(*whole)
 
     def _inflate(self, errors: FloatArray, ar: FloatArray, ma: FloatArray) -> None:
@@ -152,7 +160,7 @@ class _NullSampler:
             (self.variance_inflation**0.5 - 1) * self.design.basis @ (spread @ effect)[:, :, 0].T
         )
 
-    def _weigh(self, errors: FloatArray) -> NullSample:
+    def _weigh(self, errors: FloatArray, shares: np.ndarray) -> NullSample:
         df, null_df = self.design.df, self.design.df + self.size
         fits = self.design.at_nodes(errors, self.ar, self.ma, coefficients=True)
         effects = (self.directions @ fits.scores).astype(np.float32)
@@ -172,7 +180,7 @@ class _NullSampler:
         log_inflated += log_null - float(self.size * np.log(self.variance_inflation) / 2)
         top = np.maximum(log_null.max(axis=0), log_inflated.max(axis=0))
         null = _relative(log_null, top)
-        drawn = (null.mean(axis=0) + _relative(log_inflated, top).mean(axis=0)) / 2
+        drawn = (shares @ null + shares @ _relative(log_inflated, top)) / 2
         return NullSample(likelihood, likelihood * tail, null / drawn)
 
 

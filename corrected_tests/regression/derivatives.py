@@ -41,8 +41,8 @@ def gram_derivatives(
     first_weights, second_weights = _covariance_weights(ar, ma)
     parts = np.concatenate([solved[:, None], lagged], axis=1)
     products = solved.transpose(0, 2, 1)[:, None] @ parts
-    moved = (first_weights @ parts.reshape(draws, 4, -1)).reshape(draws * 2, nobs, k)
-    moved = design.whiten_each(moved, np.repeat(ar, 2), np.repeat(ma, 2)).reshape(draws, 2, nobs, k)
+    flat = (first_weights @ parts.reshape(draws, 4, -1)).reshape(draws * 2, nobs, k)
+    moved = design.whiten_each(flat, np.repeat(ar, 2), np.repeat(ma, 2)).reshape(draws, 2, nobs, k)
     cross = moved.transpose(0, 1, 3, 2)[:, :, None] @ moved[:, None]
     curvature = np.einsum("dijp,dpab->dijab", second_weights, products)
     return GramDerivatives(

@@ -133,6 +133,11 @@ class Design:
         kernel.gls_at_nodes(*map(writable, inputs), rss, log_dets, roots, scores)
         return NodeFits(rss, log_dets[:, 0], log_dets[:, 1], roots, scores)
 
+    def scale_each(self, endog: FloatArray, ar: FloatArray, ma: FloatArray) -> FloatArray:
+        """Return only the ``scale`` of `fit_each`, much faster."""
+        inputs = (self.steps, self.basis, endog, np.arange(len(ar)), ar, ma)
+        return kernel.profile_likelihood(*map(writable, inputs), False, False, False)[1] / self.df
+
     def fit_each(self, endog: FloatArray, ar: FloatArray, ma: FloatArray) -> Fits:
         """Fit each column of `endog` at its own parameters."""
         ols = self.basis.T @ endog

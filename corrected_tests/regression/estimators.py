@@ -82,7 +82,7 @@ class Estimator:
             design = replace(design, basis=np.empty((design.nobs, 0)))
         estimates = self._maximise(design, residuals)
         if self.method == "ridge":
-            deviation = np.sqrt(design.fit_each(residuals, estimates.ar, estimates.ma).scale)
+            deviation = np.sqrt(design.scale_each(residuals, estimates.ar, estimates.ma))
             errors = writable((residuals / deviation).T)
             ridge.descend(writable(design.steps), errors, estimates.ar, estimates.ma, self.free)
         return estimates
@@ -91,7 +91,7 @@ class Estimator:
         """Return what the method maximises, up to a constant, for columns `draw` of `endog`."""
         inputs = (design.steps, design.basis, endog, draw, ar, ma)
         penalties = (self.penalized and free for free in self.free)
-        return profile_likelihood(*map(writable, inputs), self.restricted, *penalties)
+        return profile_likelihood(*map(writable, inputs), self.restricted, *penalties)[0]
 
     def _maximise(self, design: Design, endog: FloatArray) -> Estimates:
         draw, ar, ma = self._starts(design, endog)

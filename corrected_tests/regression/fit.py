@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Fit:
         found = estimator.estimate(design, endog)
         ar, ma = float(found.ar[0]), float(found.ma[0])
         white = design.whiten(np.hstack([design.basis, design.residuals(endog)]), ar, ma)
-        triangle = np.linalg.qr(white, mode="r")
+        triangle: Any = np.linalg.qr(white, mode="r")
         factor, rss = np.linalg.inv(triangle[:-1, :-1]), float(triangle[-1, -1] ** 2)
         coordinates = design.basis.T @ endog[:, 0] + factor @ triangle[:-1, -1]
         log_det = design.gains(ar, ma)[1]

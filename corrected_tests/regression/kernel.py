@@ -14,8 +14,8 @@ import numpy as np
 from .._jit import kernel
 from .._typing import FloatArray, IntArray
 
-#: Likelihoods evaluated side by side; their work space then fits a level-one cache.
-LANES = 112
+#: Likelihoods evaluated side by side: enough to hide each inner loop's set-up.
+LANES = 256
 _BLOCK = 4
 _HUGE = 1e100
 
@@ -122,7 +122,7 @@ def gls_at_nodes(
     """
     nobs, k = exog.shape
     draws = endog.shape[1]
-    gains, white = np.empty((nobs, 3)), np.zeros((nobs + _BLOCK, k))
+    gains, white = np.zeros((nobs + _BLOCK, 3)), np.zeros((nobs + _BLOCK, k))
     state, block = np.empty(draws), np.zeros((_BLOCK, draws))
     for node in range(ar.size):
         root, score = roots[node % roots.shape[0]], scores[node % scores.shape[0]]
@@ -135,13 +135,7 @@ def gls_at_nodes(
             for j in range(draws):
                 score[a, j] = 0.0
         for first in range(0, nobs, _BLOCK):
-            for t in range(first, min(first + _BLOCK, nobs)):
-                scale, keep, learn, row = gains[t, 0], gains[t, 1], gains[t, 2], t % _BLOCK
-                for j in range(draws):
-                    error = endog[t, j] - state[j]
-                    state[j] = keep * state[j] + learn * error
-                    block[row, j] = scale * error
-                    rss[node, j] += (scale * error) ** 2
+            _whiten_block(gains, endog, first, state, block, rss[node])
             for a in range(k):
                 w0, w1 = white[first, a], white[first + 1, a]
                 w2, w3 = white[first + 2, a], white[first + 3, a]
@@ -158,6 +152,43 @@ def gls_at_nodes(
             for j in range(draws):
                 score[a, j] *= inverse
                 rss[node, j] -= score[a, j] ** 2
+
+
+@kernel
+def _whiten_block(
+    gains: FloatArray,
+    endog: FloatArray,
+    t: int,
+    state: FloatArray,
+    block: FloatArray,
+    total: FloatArray,
+) -> None:
+    """Whiten four rows from `t` in one pass, so that the state stays in registers.
+
+    Rows past the last have zero gains, and so add nothing to the sum of squares `total`.
+    """
+    last = endog.shape[0] - 1
+    y0, y1, y2, y3 = (
+        endog[t],
+        endog[min(t + 1, last)],
+        endog[min(t + 2, last)],
+        endog[min(t + 3, last)],
+    )
+    s0, s1, s2, s3 = gains[t, 0], gains[t + 1, 0], gains[t + 2, 0], gains[t + 3, 0]
+    k0, k1, k2, k3 = gains[t, 1], gains[t + 1, 1], gains[t + 2, 1], gains[t + 3, 1]
+    l0, l1, l2, l3 = gains[t, 2], gains[t + 1, 2], gains[t + 2, 2], gains[t + 3, 2]
+    for j in range(state.size):
+        e0 = y0[j] - state[j]
+        m = k0 * state[j] + l0 * e0
+        e1 = y1[j] - m
+        m = k1 * m + l1 * e1
+        e2 = y2[j] - m
+        m = k2 * m + l2 * e2
+        e3 = y3[j] - m
+        state[j] = k3 * m + l3 * e3
+        e0, e1, e2, e3 = s0 * e0, s1 * e1, s2 * e2, s3 * e3
+        block[0, j], block[1, j], block[2, j], block[3, j] = e0, e1, e2, e3
+        total[j] += e0 * e0 + e1 * e1 + e2 * e2 + e3 * e3
 
 
 @kernel
@@ -194,10 +225,10 @@ def profile_likelihood(
     restricted: bool,
     penalize_ar: bool,
     penalize_ma: bool,
-) -> FloatArray:
-    """Return the log-likelihood of column ``draw[i]`` at ``(ar[i], ma[i])``, up to a constant.
+) -> tuple[FloatArray, FloatArray]:
+    """Return the log-likelihood and the RSS of column ``draw[i]`` at ``(ar[i], ma[i])``.
 
-    The coefficients and the variance are profiled out. `restricted` selects REML, and each
+    Constants are left out. The coefficients and the variance are profiled out. `restricted` selects REML, and each
     penalty adds half of log(1 - parameter^2).
     """
     nobs, k = exog.shape
@@ -205,7 +236,7 @@ def profile_likelihood(
     gram = np.empty(((k + 1) * (k + 2) // 2, width))
     state, block = np.empty((k + 1, width)), np.empty(((k + 1) * _BLOCK, width))
     work, determinant = np.empty((5, width)), np.empty((2, width))
-    out = np.empty(ar.size)
+    out, rss = np.empty(ar.size), np.empty(ar.size)
     for first in range(0, ar.size, LANES):
         last = min(first + LANES, ar.size)
         _accumulate(
@@ -219,10 +250,11 @@ def profile_likelihood(
                 product /= (1 - ar[first + lane]) * (1 + ar[first + lane])
             if penalize_ma:
                 product /= (1 - ma[first + lane]) * (1 + ma[first + lane])
-            log_rss = math.log(gram[gram.shape[0] - 1, lane])
+            rss[first + lane] = gram[gram.shape[0] - 1, lane]
+            log_rss = math.log(rss[first + lane])
             df = nobs - k if restricted else nobs
             out[first + lane] = -(df * log_rss + math.log(product) + determinant[1, lane]) / 2
-    return out
+    return out, rss
 
 
 @kernel

@@ -223,7 +223,7 @@ class MomentTable:
             "kind": _KIND, "format": TABLE_FORMAT, "estimator": asdict(self._estimator),
             "nsim": self.nsim, "seed": self._seed, "grid": self._shape,
         }  # fmt: skip
-        arrays = {"header": np.array(json.dumps(header)), "nodes": self._nodes}
+        arrays: dict[str, Any] = {"header": np.array(json.dumps(header)), "nodes": self._nodes}
         write_atomically(fname, lambda file: np.savez(file, **arrays, **asdict(self._design)))
 
     @classmethod

@@ -105,7 +105,7 @@ class NullDraws:
         estimates, terms, nobs = [], [], design.nobs
         for errors in _samples(design, ar, ma, nsim, seed):
             found = estimator.estimate(design, errors)
-            scale = design.fit_each(errors, found.ar, found.ma).scale
+            scale = design.scale_each(errors, found.ar, found.ma)
             # The variance estimate at the true parameters has mean 1, and removes most noise.
             control = design.at_nodes(errors, np.array([ar]), np.array([ma])).rss[0] / design.df
             x, y, z = found.ar - ar, found.ma - ma, scale - 1

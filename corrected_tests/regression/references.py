@@ -227,7 +227,7 @@ class References:
 
     def _worst_case(
         self, restriction: FloatArray, hypothesis: Hypothesis, max_ar: float, caution: Caution
-    ) -> WorstCaseT | WorstCaseF:
+    ) -> Any:
         design, endog = self.data("The worst-case test")
         test = calibrate(design, self.fit.estimator, restriction, max_ar, self.seed)
         if self.fit.estimator.ar is None and abs(self.fit.ar) > max_ar:

@@ -167,7 +167,7 @@ class ARMA11GLSResults(CorrectedInference, RegressionResults):
         """Test that the regressors explain nothing beyond a constant, if there are any."""
         if not self.df_model:
             return None
-        slopes = np.eye(len(self.params))
+        slopes: FloatArray = np.eye(len(self.params))
         if self.k_constant and self.model.data.const_idx is not None:
             slopes = np.delete(slopes, self.model.data.const_idx, axis=0)
         elif self.k_constant and self._facts.spans_constant:

@@ -159,7 +159,7 @@ def climb(
                 lane_ar[n * points + p] = _move(trial[i, 0], stencil[p, 0])
                 lane_ma[n * points + p] = _move(trial[i, 1], stencil[p, 1])
         used = count * points
-        values = profile_likelihood(
+        values, _ = profile_likelihood(
             steps, exog, endog, lane_draw[:used], lane_ar[:used], lane_ma[:used],
             restricted, penalized and free_ar, penalized and free_ma,
         )  # fmt: skip

@@ -166,7 +166,7 @@ class FrameSummary(summary2.Summary):
     """statsmodels' second style of summary, with names kept as text in HTML and LaTeX."""
 
     def _as_summary(self) -> Summary:
-        tables = []
+        tables: list[Table] = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
             rows = [
                 [str(label)] * settings["index"]

@@ -12,7 +12,7 @@ TREND = np.vander(np.arange(15.0), 2)
 @pytest.mark.parametrize("matrix", [[1, 0], np.eye(2)], ids=["trend", "joint"])
 def test_size_holds_between_the_nodes_where_auto_fails(matrix):
     study = ct.size_study(
-        TREND, matrix, ar=[-0.71, 0.93], ma=[-0.97, -0.43, 0.58], alpha=[0.05, 0.1],
+        TREND, matrix, ar=[-0.71, 0.945], ma=[-0.97, -0.73, 0.58], alpha=[0.05, 0.1],
         corrections=["none", "worst-case"], nrep=2000,
     )  # fmt: skip
     rates = study.table.set_index("correction")
@@ -23,11 +23,11 @@ def test_size_holds_between_the_nodes_where_auto_fails(matrix):
 
 
 def test_power_rises_to_one():
+    options = {"ar": 0.5, "ma": 0.2, "corrections": "worst-case", "nrep": 300}
     rates = [
-        ct.size_study(TREND, [1, 0], ar=0.5, ma=0.2, corrections="worst-case", effect=effect, nrep=300)
-        .table["rate"].item()
+        ct.size_study(TREND, [1, 0], effect=effect, **options).table["rate"].item()
         for effect in (2, 5, 40)
-    ]  # fmt: skip
+    ]
     assert rates[0] < rates[1] < rates[2] == 1
 
 

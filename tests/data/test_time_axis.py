@@ -1,0 +1,90 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from corrected_tests.data.time_axis import read_time
+from corrected_tests.exceptions import DataError, DataWarning
+
+N = 30
+KEPT = np.delete(np.arange(N), [4, 17, 18])
+MONTHS = pd.date_range("2019-11-01", periods=N, freq="MS")
+BERLIN = {"start": "2021-03-20", "periods": N, "tz": "Europe/Berlin"}
+HOURS = pd.date_range("2021-10-30 20:00", periods=N, freq=pd.Timedelta(hours=1), tz="Europe/Berlin")
+FORMS = {
+    "years": np.arange(1990, 1990 + N),
+    "float years": np.arange(1990.0, 1990 + N),
+    "five years": np.arange(1850, 1850 + 5 * N, 5),
+    "years as text": np.arange(1990, 1990 + N).astype(str),
+    "nullable": pd.array(np.arange(N), dtype="Int64"),
+    "decimal quarters": 1990 + np.arange(N) / 4,
+    "rounded months": np.round(1990 + np.arange(N) / 12, 2),
+    "float32 months": (1990 + np.arange(N) / 12).astype("float32"),
+    "month starts": MONTHS,
+    "month ends": MONTHS + pd.offsets.MonthEnd(),
+    "business month ends": MONTHS + pd.offsets.BMonthEnd(),
+    "year ends": pd.to_datetime([f"{year}-12-31" for year in range(1990, 1990 + N)]),
+    "ISO": MONTHS.strftime("%Y-%m-%d"),
+    "ISO months": MONTHS.strftime("%Y-%m"),
+    "named months": MONTHS.strftime("%b %Y"),
+    "2020M01": MONTHS.strftime("%YM%m"),
+    "day first": pd.date_range("2020-01-01", periods=N).strftime("%d/%m/%Y"),
+    "dates": [datetime.date(2020, 1, 1) + datetime.timedelta(7 * i) for i in range(N)],
+    "periods": pd.period_range("2020Q1", periods=N, freq="Q"),
+    "2020Q1": pd.period_range("2020Q1", periods=N, freq="Q").astype(str),
+    "business days": pd.bdate_range("2021-01-04", periods=N),
+    "days over a clock change": pd.date_range(**BERLIN),
+    "the same as text": pd.date_range(**BERLIN).astype(str),
+    "hours over a clock change": HOURS,
+    "those as text": HOURS.astype(str),
+    "durations": pd.to_timedelta(np.arange(N), unit="min"),
+    "waves": [f"wave {i}" for i in range(1, N + 1)],
+    "categorical": pd.Categorical(np.arange(2000, 2000 + N)),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_periods_in_any_order(form):
+    shuffled = np.random.default_rng(0).permutation(KEPT)
+    assert read_time(pd.Series(FORMS[form])[shuffled]).periods.tolist() == shuffled.tolist()
+
+
+def test_arrow_dates():
+    pytest.importorskip("pyarrow")
+    for dtype in ("timestamp[s][pyarrow]", "date32[pyarrow]"):
+        stamps = pd.Series(MONTHS[KEPT]).astype(dtype)
+        assert read_time(stamps).periods.tolist() == KEPT.tolist()
+
+
+@given(start=st.integers(-1000, 1000), step=st.integers(1, 50))
+def test_origin_and_step_do_not_matter(start, step):
+    axis = read_time(start + step * KEPT)
+    assert axis.periods.tolist() == KEPT.tolist()
+    assert axis.future(1)[0] == start + step * N
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ([2000.0, 2000.3, 2001.1, 2001.5], "irregular"),
+        ([1990, 1995, 2002, 2007], "irregular.*1995 and 2002"),
+        (MONTHS.insert(3, "2020-01-02"), "irregular"),
+        (MONTHS.strftime("%d/%m/%Y"), "ambiguous"),
+        (MONTHS.strftime("%Y%m").astype(int), "dates written as numbers"),
+        ([1990.1, 1990.2, 1990.3, 1990.4, 1991.1], "dates written as numbers"),
+        (["spring", "summer"], "cannot be read.*'spring'"),
+        ([1, None, 3], "missing at position 1"),
+        ([1, np.inf], "infinite"),
+    ],
+)
+def test_what_is_ambiguous_is_refused(values, message):
+    with pytest.raises(DataError, match=f"'when'.*{message}"):
+        read_time(values, "when")
+
+
+def test_an_axis_of_mostly_gaps_warns():
+    with pytest.warns(DataWarning, match="most of its periods are gaps"):
+        read_time([1950, 1960, 1970, 1980, 1990, 2000, 2001])
