@@ -55,9 +55,8 @@ def main():
     print_setting()
     arima = "sm.tsa.ARIMA(y, x, order=(1, 0, 1), trend='n').fit()"
     for case in [(1000,), (10_000,), (100_000,), (100_000, 4, 0, 0), (200, 50)]:
-        print(
-            f"{case!s:20} summary {timed(OURS, SUMMARY, *case)}   ARIMA fit {timed(PEER, arima, *case)}"
-        )
+        ours, peer = timed(OURS, SUMMARY, *case), timed(PEER, arima, *case)
+        print(f"{case!s:20} summary {ours}   ARIMA fit {peer}", flush=True)
     print("worst-case, T = 30: first", timed(OURS, WORST_CASE, 30), end="")
     print("   later", timed(f"{OURS}; {WORST_CASE}", WORST_CASE, 30))
     ours = f"import corrected_tests as ct; {SUMMARY}"

@@ -15,7 +15,8 @@ print(res.summary())
 
 # A level break is where tests are most fragile, so look at the cautious ones too.
 methods = ["none", "auto", "kenward-roger", "worst-case"]
-print(res.compare_corrections("after = 0", corrections=methods).drop(columns="note").round(3))
+table = res.compare_corrections("after = 0", corrections=methods)
+print(table[["used", "pvalue", "lower", "upper"]].round(3))
 
 # How often would each test find a break that is not there, on these very dates?
 print(res.size_study("after = 0", ar=[0, 0.5, 0.9], ma=0, corrections=methods, nrep=1000).summary())

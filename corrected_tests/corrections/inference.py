@@ -20,6 +20,8 @@ from .hypothesis import Hypothesis, independent_rows, parse_restrictions
 from .names import Correction, parse_correction, table_names
 from .reference import FReference, PlainF, PlainT, TReference
 
+_ROW_OUTPUTS = ("resid", "wresid", "fittedvalues")
+
 
 class CorrectedInference:
     """Corrected ``t_test``, ``f_test``, ``wald_test``, ``pvalues`` and ``conf_int``.
@@ -395,7 +397,7 @@ class CorrectedInference:
         self._prepare_for_removal()
         for test in self._summary_tests.values():
             test.release_data()
-        _compat.erase_cached(self, ("resid", "wresid", "fittedvalues", *self.row_attributes))
+        _compat.erase_cached(self, (*_ROW_OUTPUTS, *self.row_attributes))
         self.model = _compat.copy_without_rows(self.model)
         self.has_data = False
 
@@ -426,6 +428,12 @@ class CorrectedInference:
 
 class CorrectedWrapper:
     """Mixin, placed before a statsmodels results wrapper, that saves as the results do."""
+
+    def __getattribute__(self, name: str) -> Any:
+        # statsmodels fails when it tries to label the None that stands for removed rows.
+        if name in _ROW_OUTPUTS and getattr(_compat.unwrap(self), name) is None:
+            return None
+        return super().__getattribute__(name)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results; see `CorrectedInference.save`."""

@@ -132,17 +132,16 @@ class _NullSampler:
 
     def chunks(self, pairs: IntArray, stream: np.random.Generator) -> Iterator[NullSample]:
         """Yield the draws in pieces that fit a processor's cache."""
+        nobs, ar, ma = self.design.nobs, self.ar, self.ma
         source = np.repeat(np.arange(pairs.size), 2 * pairs)
         shares = (pairs / pairs.sum()).astype(np.float32)
         for first in range(0, source.size, _CHUNK):
             nodes = source[first : first + _CHUNK]
             errors = np.hstack([
-                self.design.colour(
-                    stream.standard_normal((count, self.design.nobs)).T, self.ar[node], self.ma[node]
-                )
+                self.design.colour(stream.standard_normal((count, nobs)).T, ar[node], ma[node])
                 for node, count in zip(*np.unique(nodes, return_counts=True), strict=True)
             ])  # fmt: skip
-            self._inflate(errors[:, ::2], self.ar[nodes[::2]], self.ma[nodes[::2]])
+            self._inflate(errors[:, ::2], ar[nodes[::2]], ma[nodes[::2]])
             yield self._weigh(errors, shares)
 
     def all(self, pairs: IntArray, stream: np.random.Generator) -> NullSample:

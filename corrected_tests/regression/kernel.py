@@ -228,8 +228,8 @@ def profile_likelihood(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the log-likelihood and the RSS of column ``draw[i]`` at ``(ar[i], ma[i])``.
 
-    Constants are left out. The coefficients and the variance are profiled out. `restricted` selects REML, and each
-    penalty adds half of log(1 - parameter^2).
+    Constants are left out, and the coefficients and the variance are profiled out.
+    `restricted` selects REML, and each penalty adds half of log(1 - parameter^2).
     """
     nobs, k = exog.shape
     width = min(LANES, ar.size)

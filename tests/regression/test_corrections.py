@@ -156,6 +156,7 @@ def test_one_restriction_gives_the_same_t_and_f_test(res, correction):
     assert_allclose(f.critical_value(), t.critical_value() ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["penalized-reml", "ml", "ridge"])
 @given(
     seed=st.integers(0, 1000),
@@ -211,6 +212,7 @@ def test_an_unpenalised_estimator_warns_only_for_a_named_expansion(frame):
         res.t_test("x", correction="TE")
 
 
+@pytest.mark.slow
 def test_a_thousand_hard_series_give_no_exception_and_no_nan():
     rng = np.random.default_rng(0)
     roots = [-0.99, -0.9, -0.5, 0.0, 0.0, 0.5, 0.9, 0.99]

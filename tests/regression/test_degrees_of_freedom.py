@@ -45,6 +45,13 @@ def test_satterthwaite_equals_a_dense_computation(ragged, ragged_model, method):
     assert f"df {test.df_denom[1]:.1f}" in str(res.summary(correction="satterthwaite"))
 
 
+@pytest.mark.parametrize(("ma", "expected"), [(0, [12.2963, 32.9099]), (None, [18.3322, 28.6739])])
+def test_satterthwaite_matches_emmeans(ragged_model, ma, expected):
+    """Values from emmeans 1.8.4 on nlme 3.1-162, by the script emmeans.R."""
+    test = ragged_model.fit("reml", ma=ma).t_test("Intercept, x", correction="satterthwaite")
+    assert_allclose(test.df_denom, expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize("matrix", [np.eye(3)[:1], np.eye(3)[1:]], ids=["t", "F"])
 def test_kenward_roger_equals_the_papers_formulas(ragged, ragged_model, matrix):
     res, x, size = ragged_model.fit("reml"), dense.arrays(ragged)[1], len(matrix)

@@ -19,6 +19,8 @@ from corrected_tests.regression.references import FURTHER_CORRECTIONS
 
 from . import dense
 
+pytestmark = pytest.mark.slow
+
 X = dense.arrays(dense.sample())[1]
 SMALL = {"ar": [0.0, 0.6], "order": (1, 0), "nrep": 1100, "nsim": 200}
 

@@ -34,7 +34,8 @@ def test_results_open_in_a_new_process(tmp_path, remove_data):
     report = "res.summary(), res.t_test([0, 1, -1, 0, 0]), res.predict({'x': 1, 'z': 0, 's': 'b'})"
     expected = " ".join(map(str, eval(report, {"res": res})))
     seasonal_fit().save(path, remove_data=remove_data)
-    script = f"import corrected_tests as ct; res = ct.ARMA11GLSResults.load({str(path)!r}); print({report})"
+    script = f"import corrected_tests as ct; res = ct.ARMA11GLSResults.load({str(path)!r})"
+    script += f"; print({report})"
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
@@ -76,7 +77,7 @@ def test_a_local_function_does_not_stop_loading(frame):
 
 @pytest.mark.parametrize("name", ["arma11gls_v1.pickle", "arma11gls_v1_without_data.pickle"])
 def test_format_1_opens(name):
-    loaded, fresh = load_pickle(FIXTURES / name), seasonal_fit()
+    loaded, fresh = load_pickle(FIXTURES / name), seasonal_fit(ma=0.2)
     assert list(loaded.params.index) == [
         "Intercept",
         "C(s)[T.b]",
@@ -98,7 +99,7 @@ def test_newer_and_damaged_files_are_refused(res, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(_storage, "RESULTS_FORMAT", 2)
         newer = pickle.dumps(res)
-    with pytest.raises(StorageError, match="format 2.*Upgrade"):
+    with pytest.raises(StorageError, match=r"format 2.*Upgrade"):
         ct.ARMA11GLSResults.load(io.BytesIO(newer))
     with pytest.raises(StorageError, match="damaged"):
         ct.ARMA11GLSResults.load(io.BytesIO(newer[:200]))

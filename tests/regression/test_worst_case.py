@@ -6,6 +6,8 @@ import corrected_tests as ct
 from corrected_tests.exceptions import CorrectionWarning, NotAvailableError
 from corrected_tests.regression import calibration
 
+pytestmark = pytest.mark.slow
+
 TREND = np.vander(np.arange(15.0), 2)
 
 

@@ -1,0 +1,34 @@
+"""Every public model and function, imported at once as in ``statsmodels.api``."""
+
+from .multivariate import ccr_test, confidence_region, mood_test, normal_distance, normal_lr_test, residual_correlation_test
+from .panel.serial import panel_serial_test, panel_serial_tests
+from .panel.var import PanelVAR, PanelVARResults, simulate_panel_var
+from .regression.model import ARMA11GLS
+from .regression.moment_table import MomentTable
+from .regression.results import ARMA11GLSResults
+from .regression.size import size_study
+from .regression.size_results import SizeStudyResults
+from .tsa import ARMA11MML, ARMA11MMLResults, MAInvertibility, MAInvertibilityResults
+
+__all__ = [
+    "ARMA11GLS",
+    "ARMA11GLSResults",
+    "MomentTable",
+    "size_study",
+    "SizeStudyResults",
+    "ARMA11MML",
+    "ARMA11MMLResults",
+    "MAInvertibility",
+    "MAInvertibilityResults",
+    "PanelVAR",
+    "PanelVARResults",
+    "simulate_panel_var",
+    "panel_serial_test",
+    "panel_serial_tests",
+    "ccr_test",
+    "confidence_region",
+    "mood_test",
+    "normal_distance",
+    "normal_lr_test",
+    "residual_correlation_test",
+]
