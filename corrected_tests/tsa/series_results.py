@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
@@ -23,7 +23,7 @@ from ..corrections.reference import (
     TReference,
     f_point,
 )
-from ..corrections.tables import Table, format_number
+from ..corrections.tables import Summary, Table, facts_table, format_number
 from ..exceptions import NotAvailableError
 from ..limits import MAX_DESIGN_CELLS
 from ..simulation import BoundedCache, chunk_sizes, critical_value, generator, run_tasks
@@ -34,6 +34,15 @@ LONGEST_CORRECTED = 500
 _REFIT_STREAM = 0
 _FEWEST_DRAWS = 19
 _AUTO_LEVEL = 0.05
+
+
+class SummaryParts(NamedTuple):
+    """What a model adds to the summary's common frame."""
+
+    title: str
+    facts: list[tuple[str, object]]
+    tables: list[Table]
+    notes: list[str]
 
 
 class SeriesResults(CorrectedInference, LikelihoodModelResults):
@@ -134,23 +143,55 @@ class SeriesResults(CorrectedInference, LikelihoodModelResults):
     def _why_no_standard_error(self) -> list[str]:
         raise NotImplementedError
 
-    def _coefficient_table(
-        self, xname: Sequence[str] | None, alpha: float, correction: str | None
-    ) -> tuple[Table, list[str]]:
-        """Return the summary's table of parameters, and a note on its corrections."""
+    def _summary_parts(self, alpha: float) -> SummaryParts:
+        raise NotImplementedError
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        correction: str | None = None,
+    ) -> Summary:
+        """Show the estimates and the model's own tests, with what they mean and any cautions.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            The name of the series, those of the parameters, and the heading.
+        alpha : float
+            The level of the intervals and of any verdict.
+        correction : str, optional
+            For the parameters. By default, the one given to ``fit``.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML and LaTeX.
+        """
+        own = self._summary_parts(check_alpha(alpha))
+        # The notes carry the cautions here, so the tests need not warn.
         tests = self._with_cautions_sent_to([])._coefficient_tests(correction)
-        names = self._parameter_names if xname is None else xname
-        table = tests.summary(names, check_alpha(alpha), title="")
-        if self._resolve(correction).kind != "auto":
-            return table, []
-        if not self._auto_simulates:
-            return table, [
-                "At this size of model the default is the plain t test; correction='bootstrap' "
-                "simulates its distribution instead."
-            ]
-        return table, [
-            f"Each parameter has the stricter of the t test and its bootstrap ({self.nsim} draws)."
-        ]
+        coefficients = tests.summary(self._parameter_names if xname is None else xname, alpha, "")
+        name = self.model.endog_names if yname is None else yname
+        criteria = {"Log-Likelihood": self.llf, "AIC": self.aic, "AICc": self.aicc, "BIC": self.bic}
+        head = facts_table(
+            [("Dep. Variable", name), ("No. Observations", self.nobs), *own.facts],
+            [(label, format_number(value, 3)) for label, value in criteria.items()],
+            title or own.title,
+        )
+        on_auto = [self._describe_auto()] if self._resolve(correction).kind == "auto" else []
+        return Summary([head, coefficients, *own.tables], own.notes + on_auto)
+
+    def _describe_auto(self) -> str:
+        if self._auto_simulates:
+            return f"Each parameter has the stricter of the t test and a bootstrap of {self.nsim}."
+        return (
+            "At this size of model the default is the plain t test; correction='bootstrap' "
+            "simulates its distribution instead."
+        )
 
     def _cancellation_note(self, ar: FloatArray, ma: float) -> list[str]:
         """Say so if the MA root is within about 2.5 standard errors of cancelling an AR root."""
@@ -160,10 +201,6 @@ class SeriesResults(CorrectedInference, LikelihoodModelResults):
             "An AR root nearly cancels the MA root, so the ar and ma coefficients are poorly "
             "identified and their intervals may be too short. A simpler model may fit as well."
         ]
-
-    def _criteria_facts(self) -> list[tuple[str, object]]:
-        values = {"Log-Likelihood": self.llf, "AIC": self.aic, "AICc": self.aicc, "BIC": self.bic}
-        return [(label, format_number(value, 3)) for label, value in values.items()]
 
     @property
     def _likelihood_counts(self) -> tuple[int, int]:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from .._options import check_alpha
 from .._typing import FloatArray
 from ..corrections.tables import Summary, Table, format_number, format_pvalue

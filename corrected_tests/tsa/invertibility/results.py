@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,11 +15,10 @@ from ..._options import check_alpha, check_between, check_limit, choose
 from ..._typing import FloatArray, RandomSource
 from ...corrections.hypothesis import Hypothesis
 from ...corrections.names import Correction
-from ...corrections.tables import Summary, facts_table
 from ...exceptions import OptionError, SpecificationWarning, warn
 from ...limits import MAX_GRID_CELLS
 from ...simulation import BoundedCache, check_nsim, resolve_seed
-from ..series_results import SeriesResults, SeriesResultsWrapper
+from ..series_results import SeriesResults, SeriesResultsWrapper, SummaryParts
 from ..tail_test import NullDistribution, SeriesTestResult, Simulated, tabulate_tests
 from .autoregression import draw_arma, pull_inside, to_partials
 from .estimate import estimate, on_ar_boundary
@@ -283,43 +281,16 @@ class MAInvertibilityResults(SeriesResults):
             words += " With AR lags no test can tell white noise from an over-differenced series."
         return [words]
 
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        *,
-        correction: str | None = None,
-    ) -> Summary:
-        """Show the estimates, the three tests and what they mean for differencing.
-
-        Parameters
-        ----------
-        yname, xname, title : optional
-            The name of the series, those of the parameters, and the heading.
-        alpha : float
-            The level of the intervals and of the verdict.
-        correction : str, optional
-            For the parameters. By default, the one given to ``fit``.
-
-        Returns
-        -------
-        Summary
-            Prints as text, and converts to HTML and LaTeX.
-        """
-        coefficients, on_corrections = self._coefficient_table(xname, alpha, correction)
+    def _summary_parts(self, alpha: float) -> SummaryParts:
         tests = [self._test(method, self.nsim, self._seed) for method in METHODS]
-        facts = [
-            ("Dep. Variable", self.model.endog_names if yname is None else yname),
-            ("Model", f"ARIMA({self.ar.size}, {self.model.difference:d}, 1)"),
-            ("Method", "exact ML"),
-            ("No. Observations", self.nobs),
-        ]
-        head = facts_table(facts, self._criteria_facts(), title or "MA Invertibility Results")
         on_tests = dict.fromkeys(note for test in tests for note in test.notes)
-        notes = [*self._verdict(tests, alpha), *on_tests, *self.notes, *on_corrections]
-        return Summary([head, coefficients, tabulate_tests(tests, "Test of ma = -1")], notes)
+        model = f"ARIMA({self.ar.size}, {self.model.difference:d}, 1)"
+        return SummaryParts(
+            "MA Invertibility Results",
+            [("Model", model), ("Method", "exact ML")],
+            [tabulate_tests(tests, "Test of ma = -1")],
+            [*self._verdict(tests, alpha), *on_tests, *self.notes],
+        )
 
 
 class MAInvertibilityResultsWrapper(SeriesResultsWrapper):

@@ -43,7 +43,7 @@ _WORDS = {
         "and their plain intervals too short. Prefer method='ml' or 'reduced'."
     ),
     Flag.NOT_POSITIVE: (
-        "{count} of the innovations are not positive. They are kept as they are: the distribution "
+        "Innovations that are not positive: {count}. They are kept as they are: the distribution "
         "is fitted by its moments, and there is no log likelihood or AIC. Prefer method='ml'."
     ),
 }

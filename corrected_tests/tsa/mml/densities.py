@@ -25,7 +25,7 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 def _gamma_gap(shape: float) -> tuple[float, float]:
     """Return log(shape) - digamma(shape) and its derivative, without cancellation."""
     x, gap, slope = shape, 0.0, 0.0
-    while x < 12:
+    while 0 < x < 12:
         gap, slope, x = gap + 1 / x, slope - 1 / (x * x), x + 1
     r = 1 / (x * x)
     gap += 0.5 / x + r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))

@@ -14,12 +14,11 @@ from ... import _compat
 from ..._options import check_count, check_limit
 from ..._typing import FloatArray, RandomSource
 from ...corrections.bootstrap import usable_draws
-from ...corrections.tables import Summary, facts_table
 from ...data.columns import is_pandas
 from ...limits import MAX_DESIGN_CELLS, MAX_DRAWS, MAX_HORIZON, MAX_ROWS
 from ...simulation import check_nsim, generator, resolve_seed
 from ..arrays import blank_variances
-from ..series_results import SeriesResults, SeriesResultsWrapper
+from ..series_results import SeriesResults, SeriesResultsWrapper, SummaryParts
 from ..tail_test import SeriesTestResult, Simulated
 from .cautions import NO_STANDARD_ERROR, describe
 from .estimate import Flag, estimate, with_arma_block
@@ -294,45 +293,16 @@ class ARMA11MMLResults(SeriesResults):
         sample = _fitted_part(self._innovations, self._fit.method)
         return plot_innovations(sample, self.innovation_distribution, self.distribution, fig)
 
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        *,
-        correction: str | None = None,
-    ) -> Summary:
-        """Show the estimates, with any cautions about them.
-
-        Parameters
-        ----------
-        yname, xname, title : optional
-            The name of the series, those of the parameters, and the heading.
-        alpha : float
-            One minus the confidence level.
-        correction : str, optional
-            By default, the one given to ``fit``.
-
-        Returns
-        -------
-        Summary
-            Prints as text, and converts to HTML and LaTeX.
-        """
-        coefficients, on_corrections = self._coefficient_table(xname, alpha, correction)
-        facts = [
-            ("Dep. Variable", self.model.endog_names if yname is None else yname),
+    def _summary_parts(self, alpha: float) -> SummaryParts:
+        facts: list[tuple[str, object]] = [
             ("Innovations", self.distribution),
-            ("Method", self.method),
-            ("No. Observations", self.nobs),
+            ("Method", self.method + ", not converged" * (not self.converged)),
             ("Innovations <= 0", self.n_nonpositive),
         ]
-        right = [*self._criteria_facts(), ("Converged", "yes" if self.converged else "no")]
-        head = facts_table(facts, right, title or "ARMA(1,1) with Positive Innovations")
         notes = self.notes
         if self._fit.method != "ml":
             notes.append("The family's parameters have approximate, bootstrap standard errors.")
-        return Summary([head, coefficients], [*notes, *on_corrections])
+        return SummaryParts("ARMA(1,1) with Positive Innovations", facts, [], notes)
 
 
 class ARMA11MMLResultsWrapper(SeriesResultsWrapper):
