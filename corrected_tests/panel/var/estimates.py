@@ -85,7 +85,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
             return plain(uncorrected)
         if correction.kind != "auto":
             return corrected(correction)
-        kind = automatic(self._options, self.n_units)
+        kind = automatic(self._options, self.n_units, self.n_moments)
         if kind == "plain":
             return plain(uncorrected)
         self._require_data("A corrected test")

@@ -25,9 +25,10 @@ from .sample import Sample
 from .score import Restriction, Scores
 from .variables import Variables
 
-_BIASED = ("within", "fdols", "fdls", "hahn-kuersteiner")
+BIASED = ("within", "fdols", "fdls", "hahn-kuersteiner")
 # From here on the plain test of a consistent estimator holds its size, and refits are slow.
 _MANY_UNITS = 2_000
+_UNITS_PER_MOMENT = 20
 
 
 def choose_resampling(options: Options, resample: str | None) -> str:
@@ -53,11 +54,13 @@ def require_score(options: Options) -> None:
         )
 
 
-def automatic(options: Options, n_units: int) -> str:
+def automatic(options: Options, n_units: int, n_moments: int) -> str:
     """Return the kind of correction that ``"auto"`` means for this fit."""
     if options.is_free_likelihood:
         return "score"
-    if n_units >= _MANY_UNITS and options.method not in _BIASED:
+    if options.system:  # Drawing units makes its test conservative, and no closer to the level.
+        return "plain"
+    if n_units >= max(_MANY_UNITS, _UNITS_PER_MOMENT * n_moments) and options.method not in BIASED:
         return "plain"
     return "bootstrap"
 

@@ -57,14 +57,17 @@ class Likelihood:
 
     def check_bounded(self) -> None:
         """Refuse data that some coefficients fit exactly."""
-        size = self.sample.n_variables * (self.sample.lags + 1)
-        for block in (self.blocks[0], *self.blocks[1:, :size, :size]):
-            values = np.linalg.eigvalsh(block)
-            if values[0] <= 1e-13 * values[-1]:
-                raise DataError(
-                    "The likelihood has no maximum: in the spells that it can use, a variable is "
-                    "constant or a combination of the others and their lags. Remove that variable."
-                )
+        m, within = self.sample.n_variables, np.linalg.eigvalsh(self.blocks[0])
+        floors = [within[0] / within[-1]]
+        for block in self.blocks[1:]:
+            # A short spell's farthest lags are initial waves, so they may vanish in the projection.
+            left = block[:m, :m] - block[:m, m:] @ _shortest_solution(block[m:, m:], block[m:, :m])
+            floors.append(np.linalg.eigvalsh(left)[0] / max(np.trace(block), within[-1] * 1e-6))
+        if min(floors) <= 1e-13:
+            raise DataError(
+                "The likelihood has no maximum: in the spells that it can use, a variable is "
+                "constant or a combination of the others and their lags. Remove that variable."
+            )
 
     def height(self, coefs: FloatArray) -> float:
         return kernels.height(self.blocks, self.weights, coefs)
@@ -106,6 +109,10 @@ class Likelihood:
         return self.unit_scores(maps), inverse
 
 
+def _shortest_solution(matrix: FloatArray, targets: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.lstsq(matrix, targets, rcond=1e-12)[0], dtype=float)
+
+
 def regress(products: FloatArray, count: int) -> FloatArray:
     """Regress the first `count` columns on the others, given all their cross-products."""
     slopes = np.linalg.solve(products[count:, count:], products[count:, :count])
@@ -127,8 +134,8 @@ def _starts(likelihood: Likelihood, top: FloatArray) -> list[FloatArray]:
     """Move from the within to the between estimate along each set of principal directions."""
     m, within = likelihood.sample.n_variables, likelihood.within
     size = m * (likelihood.sample.lags + 1)
-    between = regress(likelihood.blocks[1:, :size, :size].sum(axis=0), m)
-    move = between - within[:, : size - m]
+    between = likelihood.blocks[1:, m:size].sum(axis=0)
+    move = _shortest_solution(between[:, m:size], between @ residual_map(within).T).T
     move = np.hstack([move, -move @ regress(likelihood.blocks[0, m:, m:], size - m)])
     covariances = likelihood.covariances(top)
     axes = linalg.eigh(likelihood.excess_covariance(covariances), covariances[0])[1]

@@ -19,7 +19,8 @@ from .records import Estimate
 from .sample import residual_map
 from .score import Scores
 
-_MOST_STEPS = 200
+_CHEAP_STEPS = 15
+_MOST_STEPS = 60
 _LARGEST_STATE = 40
 _DIFFERENCE = 1e-6
 
@@ -109,6 +110,12 @@ class StationaryLikelihood:
         curvature = information(blocks, weights, residual, precisions, self.d_coefs, d_covariances)
         return float(height), gradient, curvature
 
+    def _curvature(self, theta: FloatArray) -> FloatArray:
+        """Return minus the Hessian, by differences of the gradient."""
+        shifts = _DIFFERENCE * np.eye(theta.size)
+        change = [self.evaluate(theta - s)[1] - self.evaluate(theta + s)[1] for s in shifts]
+        return _both_ways(np.array(change)) / (4 * _DIFFERENCE)
+
     def climb(self) -> tuple[FloatArray, bool]:
         """Maximise from the within estimate, shrunk until it has a stationary covariance."""
         coefs = self.likelihood.within
@@ -116,7 +123,10 @@ class StationaryLikelihood:
             coefs = 0.9 * coefs
         theta = self.pack(coefs, self.likelihood.covariances(coefs)[0])
         height, gradient, curvature = self.evaluate(theta)
-        for _ in range(_MOST_STEPS):
+        for count in range(_MOST_STEPS):
+            # The main terms are a poor guide if the start is far from stationary.
+            if count >= _CHEAP_STEPS and np.isfinite(exact := self._curvature(theta)).all():
+                curvature = exact
             values, vectors = np.linalg.eigh(curvature)
             step = vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-8 * values[-1]))
             if step @ gradient < 1e-15:
@@ -132,11 +142,7 @@ class StationaryLikelihood:
     def estimate(self) -> tuple[Estimate, FloatArray]:
         """Return the fit with its sandwich, and all its parameters."""
         theta, converged = self.climb()
-        shifts = _DIFFERENCE * np.eye(theta.size)
-        change = np.array(
-            [self.evaluate(theta - s)[1] - self.evaluate(theta + s)[1] for s in shifts]
-        )
-        inverse = _inverse(_both_ways(change) / (4 * _DIFFERENCE))[: self.n_coefs]
+        inverse = _inverse(self._curvature(theta))[: self.n_coefs]
         inverse /= self.likelihood.layout.n_units
         covariances, d_covariances = self.covariances(theta)
         maps = _score_maps(self.coefs(theta), covariances, self.d_coefs, d_covariances)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...corrections.contrast import CorrectedTTest
 from ...corrections.tables import Summary, Table, facts_table, format_number, format_pvalue
+from .inference import BIASED
 from .records import Options, PanelVARTest
 
 if TYPE_CHECKING:
@@ -119,10 +120,18 @@ def _inference_note(results: PanelVARResults, used: list[str]) -> str:
         return note
     if set(used) <= {"t", "normal"}:
         return "P-values and intervals are those of the plain Wald test."
-    return (
+    note = (
         f"P-values and intervals are corrected by {results.nsim} refits, with "
         f"{_SCHEMES[results.resample]}."
     )
+    if results.method in BIASED:
+        shuffled = results.resample == "shuffle"
+        note += (
+            " They are widened for the bias, but with four waves still reject too often."
+            if shuffled
+            else " They do not allow for the bias."
+        )
+    return note
 
 
 def _notes(results: PanelVARResults, diagnostics: dict[str, PanelVARTest]) -> list[str]:

@@ -115,7 +115,7 @@ class Variables:
             involved = np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4)
             raise DataError(
                 f"The columns {', '.join(repr(names[j]) for j in involved)} are collinear within "
-                "units. Remove one of them."
+                "units. Remove one of them. For time dummies, pass time_effects=True instead."
             )
 
 
