@@ -20,12 +20,13 @@ PLM = {
 }
 
 
-@pytest.mark.parametrize(
-    "case", cases("panel_serial", lambda case: case["method"] in PLM and not case["has_gaps"])
-)
+@pytest.mark.parametrize("case", cases("panel_serial", lambda case: case["method"] in PLM))
 def test_equals_plm(case):
+    frame = read_data(case["data"])
+    if case["has_gaps"]:  # plm lags by row.
+        frame[case["time"]] = frame.groupby(case["entity"]).cumcount()
     index = {"entity": case["entity"], "time": case["time"], "eval_env": {"np": np}}
-    result = run(read_data(case["data"]), formula=case["formula"], **index, **PLM[case["method"]])
+    result = run(frame, formula=case["formula"], **index, **PLM[case["method"]])
     expected = case["expected"]
     assert result.statistic == pytest.approx(expected["statistic"], rel=1e-9)
     assert result.pvalue == pytest.approx(expected["pvalue"], rel=1e-7, abs=0)
