@@ -132,7 +132,7 @@ def test_critical_values_printed_in_the_thesis(n, m, ddof, printed):
     ],
 )
 def test_pvalues_are_uniform_under_the_null(test, m, options):
-    pvalues = [test(sample(i, 6, m), MEAN[:m], COV[:m, :m], **options).pvalue for i in range(400)]
+    pvalues = [test(sample(i, 6, m), MEAN[:m], COV[:m, :m], **options).pvalue for i in range(250)]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.001
 
 

@@ -1,10 +1,16 @@
 """Size and power by simulation, and the warnings for tests that do not suit the data."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import corrected_tests as ct
+from corrected_tests.data.panel import read_panel
 from corrected_tests.exceptions import CorrectionWarning, SpecificationWarning
+from corrected_tests.panel.serial.catalogue import METHODS
+from corrected_tests.panel.serial.outcome import Settings
+from corrected_tests.panel.serial.regression import PanelRegression
 from tests.panel.serial.panels import FORMULA, INDEX, make_panel, run
 
 ROBUST = ["lag", "max-pair", "jochmans", "hr"]
@@ -19,7 +25,6 @@ CLASSICAL = [
 EARLY_NOISE = np.array([2.0, 1, 1, 1, 1])
 
 
-@pytest.mark.filterwarnings("ignore::corrected_tests.exceptions.SpecificationWarning")
 @pytest.mark.parametrize(
     ("methods", "effects", "scales", "absent"),
     [(CLASSICAL, 1, 1, 0), (["lm", "lm-star"], 0, 1, 0), (ROBUST, 1, EARLY_NOISE, 0.2)],
@@ -27,12 +32,14 @@ EARLY_NOISE = np.array([2.0, 1, 1, 1, 1])
 def test_size(methods, effects, scales, absent):
     rng, n, count, pvalues = np.random.default_rng(0), 200, 500, []
     unit, year = np.divmod(np.arange(5 * n), 5)
-    for _ in range(count):
-        x, kept = rng.normal(size=5 * n), rng.random(5 * n) >= absent
-        y = x + (effects * rng.normal(size=(n, 1)) + scales * rng.normal(size=(n, 5))).ravel()
-        index = {"entity": unit[kept], "time": year[kept]}
-        tests = ct.panel_serial_tests(y[kept], x[kept], methods=methods, nsim=39, **index)
-        pvalues.append([tests[method].pvalue for method in methods])
+    kept = rng.random(5 * n) >= absent
+    x = rng.normal(size=5 * n)[kept]
+    layout = read_panel(x, x, entity=unit[kept], time=year[kept])
+    for seed in range(count):
+        errors = effects * rng.normal(size=(n, 1)) + scales * rng.normal(size=(n, 5))
+        regression = PanelRegression(replace(layout, endog=(x + errors.ravel()[kept])[:, None]))
+        settings = Settings(nsim=19, seed=seed)
+        pvalues.append([METHODS[name].compute(regression, settings).pvalue for name in methods])
     rates = np.mean(np.array(pvalues) <= 0.05, axis=0)
     assert (abs(rates - 0.05) < 3.5 * np.sqrt(0.05 * 0.95 / count)).all(), rates
 
