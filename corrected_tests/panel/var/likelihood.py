@@ -48,7 +48,7 @@ class Likelihood:
         kernels.cross_products(means, np.arange(count + 1), self.features, half)
         self.features[:, half - 1], self.features[:, -1] = sample.length - 1, 1
         totals = kernels.block_totals(self.features, layout.block_of_spell, self.weights.size, size)
-        self.blocks = totals / layout.n_units
+        self.blocks: FloatArray = totals / layout.n_units
 
     @cached_property
     def within(self) -> FloatArray:

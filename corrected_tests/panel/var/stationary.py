@@ -71,7 +71,7 @@ class StationaryLikelihood:
         source = np.zeros((size, size))
         source[:m, :m] = sigma
         state = (lyapunov @ source.ravel()).reshape(size, size)
-        d_source = np.zeros((theta.size, size, size))
+        d_source: FloatArray = np.zeros((theta.size, size, size))
         d_source[:, :m] = self.d_coefs @ state @ matrix.T
         d_source = _both_ways(d_source)
         d_source[:, :m, :m] += self.d_sigma
