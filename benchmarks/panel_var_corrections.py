@@ -2,6 +2,7 @@
 
 --part likelihood: the Wald test of the default fit, against an independent implementation.
 --part estimators: every other estimator, with rates averaged over the four coefficients.
+--part many_units: the plain test where it becomes the default.
 """
 
 import numpy as np
