@@ -8,6 +8,9 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+# Not lazy: statsmodels sets warning filters on import, which must come before the user's own.
+from . import exceptions as exceptions
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -32,7 +35,7 @@ _HOMES = {
     "normal_lr_test": "multivariate",
     "residual_correlation_test": "multivariate",
 }
-_SUBMODULES = ("api", "exceptions", "formula", "graphics", "limits")
+_SUBMODULES = ("api", "formula", "graphics", "limits")
 
 __all__ = sorted(_HOMES)
 

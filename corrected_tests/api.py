@@ -1,6 +1,13 @@
 """Every public model and function, imported at once as in ``statsmodels.api``."""
 
-from .multivariate import ccr_test, confidence_region, mood_test, normal_distance, normal_lr_test, residual_correlation_test
+from .multivariate import (
+    ccr_test,
+    confidence_region,
+    mood_test,
+    normal_distance,
+    normal_lr_test,
+    residual_correlation_test,
+)
 from .panel.serial import panel_serial_test, panel_serial_tests
 from .panel.var import PanelVAR, PanelVARResults, simulate_panel_var
 from .regression.model import ARMA11GLS
@@ -12,23 +19,23 @@ from .tsa import ARMA11MML, ARMA11MMLResults, MAInvertibility, MAInvertibilityRe
 
 __all__ = [
     "ARMA11GLS",
-    "ARMA11GLSResults",
-    "MomentTable",
-    "size_study",
-    "SizeStudyResults",
     "ARMA11MML",
+    "ARMA11GLSResults",
     "ARMA11MMLResults",
     "MAInvertibility",
     "MAInvertibilityResults",
+    "MomentTable",
     "PanelVAR",
     "PanelVARResults",
-    "simulate_panel_var",
-    "panel_serial_test",
-    "panel_serial_tests",
+    "SizeStudyResults",
     "ccr_test",
     "confidence_region",
     "mood_test",
     "normal_distance",
     "normal_lr_test",
+    "panel_serial_test",
+    "panel_serial_tests",
     "residual_correlation_test",
+    "simulate_panel_var",
+    "size_study",
 ]

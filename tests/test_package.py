@@ -84,6 +84,18 @@ def test_importing_compiles_nothing_and_loads_no_extra(tmp_path):
     assert not list(tmp_path.rglob("*.nb?"))
 
 
+def test_a_filter_set_after_the_import_holds():
+    code = """
+import warnings, corrected_tests as ct
+warnings.simplefilter("error", UserWarning)
+try:
+    ct.ARMA11GLS([1, 3, 2, 5, 4, 7], time=[0, 1, 10, 20, 30, 40])
+except ct.exceptions.DataWarning:
+    print("raised")
+"""
+    assert python(code) == "raised"
+
+
 def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
     from numba.core import caching
 

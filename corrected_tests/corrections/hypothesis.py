@@ -75,6 +75,11 @@ def parse_restrictions(r_matrix: Any, names: Sequence[Any]) -> tuple[FloatArray,
         r_matrix = (r_matrix.coefs, r_matrix.constants)
     if isinstance(r_matrix, tuple) and len(r_matrix) == 2 and np.ndim(r_matrix[0]) == 2:
         r_matrix = (r_matrix[0], np.zeros((len(r_matrix[0]), 1)) + np.reshape(r_matrix[1], (-1, 1)))
+    # A name that several columns share is ambiguous, so each gets its position added.
+    if len(set(labels)) < len(labels):
+        labels = [
+            f"{name}#{j}" if labels.count(name) > 1 else name for j, name in enumerate(labels)
+        ]
     try:
         parsed = patsy.DesignInfo(labels).linear_constraint(r_matrix)
     except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -11,19 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .. import _compat, _storage
+from .. import _compat
 from .._options import check_alpha, check_alternative, reject_keywords
 from .._typing import FloatArray
-from ..exceptions import CorrectionWarning, NotAvailableError, OptionError, StorageError, warn
-from .contrast import CorrectedFTest, CorrectedTTest, data_removed
+from ..exceptions import CorrectionWarning, NotAvailableError, OptionError, warn
+from .contrast import CorrectedFTest, CorrectedTTest
 from .hypothesis import Hypothesis, independent_rows, parse_restrictions
 from .names import Correction, parse_correction, table_names
 from .reference import FReference, PlainF, PlainT, TReference
+from .saving import SavedResults
 
-_ROW_OUTPUTS = ("resid", "wresid", "fittedvalues")
 
-
-class CorrectedInference:
+class CorrectedInference(SavedResults):
     """Corrected ``t_test``, ``f_test``, ``wald_test``, ``pvalues`` and ``conf_int``.
 
     Place it before the statsmodels Results class, call `_start_inference` last in ``__init__``,
@@ -34,14 +31,10 @@ class CorrectedInference:
     further_corrections: ClassVar[tuple[str, ...]] = ("auto", "bootstrap")
     #: Further keywords that the model's tests take; they arrive in ``Correction.options``.
     correction_options: ClassVar[tuple[str, ...]] = ()
-    #: Per-row attributes and lazy values that ``remove_data`` forgets.
-    row_attributes: ClassVar[tuple[str, ...]] = ()
 
-    model: Any
     params: FloatArray
     df_resid: float
     cov_params: Callable[..., FloatArray]
-    summary: Callable[..., Any]
 
     def _start_inference(self, correction: str, *, monotone: bool = True) -> None:
         """Record the default correction of these results."""
@@ -49,7 +42,7 @@ class CorrectedInference:
         self.correction, self.monotone = parsed.name(joint=False), bool(monotone)
         self.use_t = not parsed.asymptotic
         self.has_data = True
-        self._summary_tests: dict[Any, Any] = {}
+        self._summary_tests = {}
         self._warned: set[str] = set()
 
     def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
@@ -68,10 +61,6 @@ class CorrectedInference:
         if topic not in self._warned:
             self._warned.add(topic)
             warn(message, CorrectionWarning)
-
-    def _require_data(self, what: str) -> None:
-        if not self.has_data:
-            raise data_removed(what)
 
     def _resolve(
         self,
@@ -382,91 +371,6 @@ class CorrectedInference:
         if not joint:
             row["lower"], row["upper"] = test.conf_int(alpha)[0]
         return row
-
-    def _prepare_for_removal(self) -> None:
-        """Compute, while the data are there, whatever must work without them."""
-        self.summary()
-
-    def remove_data(self) -> None:
-        """Remove every data row from the results and their model, keeping the summary.
-
-        The model is copied first, so other results from the same model keep their data.
-        """
-        if not self.has_data:
-            return
-        self._prepare_for_removal()
-        for test in self._summary_tests.values():
-            test.release_data()
-        _compat.erase_cached(self, (*_ROW_OUTPUTS, *self.row_attributes))
-        self.model = _compat.copy_without_rows(self.model)
-        self.has_data = False
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Save the results as a pickle, replacing the file wholly or not at all.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            Where to write.
-        remove_data : bool
-            First call `remove_data` on these results, as statsmodels does.
-        """
-        save_results(self, fname, remove_data)
-
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Load saved results. A pickle can run code: open only files from a trusted source."""
-        return load_results(fname)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # While the data are there the tests can be run again, so they need not be stored.
-        return _storage.stamp({**vars(self), **({"_summary_tests": {}} if self.has_data else {})})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_storage.upgrade(state))
-
-
-class CorrectedWrapper:
-    """Mixin, placed before a statsmodels results wrapper, that saves as the results do."""
-
-    def __getattribute__(self, name: str) -> Any:
-        # statsmodels fails when it tries to label the None that stands for removed rows.
-        if name in _ROW_OUTPUTS and getattr(_compat.unwrap(self), name) is None:
-            return None
-        return super().__getattribute__(name)
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Save the results; see `CorrectedInference.save`."""
-        save_results(self, fname, remove_data)
-
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Load saved results. A pickle can run code: open only files from a trusted source."""
-        return load_results(fname)
-
-
-def save_results(results: Any, fname: Any, remove_data: bool) -> None:
-    """Pickle results, or their wrapper, to a path or an open file."""
-    if remove_data:
-        results.remove_data()
-    if isinstance(fname, str | os.PathLike):
-        _storage.write_atomically(fname, lambda file: pickle.dump(results, file, protocol=4))
-    else:
-        pickle.dump(results, fname, protocol=4)
-
-
-def load_results(fname: Any) -> Any:
-    """Read what `save_results` wrote."""
-    if isinstance(fname, str | os.PathLike):
-        with open(fname, "rb") as file:
-            return load_results(file)
-    try:
-        return pickle.load(fname)
-    except (pickle.UnpicklingError, EOFError) as error:
-        raise StorageError(
-            f"{getattr(fname, 'name', 'The file')} is damaged or does not hold saved results "
-            f"({error}). Fit the model and save it again."
-        ) from error
 
 
 def _differs(name: str, given: FloatArray, own: FloatArray, correction: Correction) -> bool:

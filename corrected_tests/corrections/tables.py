@@ -39,7 +39,7 @@ def escape_html(text: str) -> str:
 
 def format_number(value: float, decimals: int = 4) -> str:
     """Print a number with fixed decimals, unless that would hide its size."""
-    if value != 0 and np.isfinite(value) and not 10.0 ** (1 - decimals) <= abs(value) < 1e6:
+    if value != 0 and np.isfinite(value) and not 1e-3 <= abs(value) < 1e6:
         return f"{value:.2e}"
     return f"{value:.{decimals if abs(value) < 1e4 else 1}f}"
 

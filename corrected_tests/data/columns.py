@@ -142,6 +142,22 @@ def complete_rows(
     return np.asarray(finite.all(axis=1))
 
 
+def per_row_option(values: Any, role: str, labels: pd.Index | None) -> Any:
+    """Return the values of an option such as ``time``, which may name a level of `labels`."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        return values.iloc[:, 0]
+    if isinstance(values, str):
+        if labels is not None and values in labels.names:
+            return labels.get_level_values(values)
+        raise DataError(
+            f"{role}={values!r} is a name, but not of a level of the index. "
+            f"Pass the values, as in {role}=frame[{values!r}], or use a formula."
+        )
+    if values is not None and np.ndim(values) != 1:
+        raise DataError(f"{role} has shape {np.shape(values)}. Give one label per row.")
+    return values
+
+
 def shared_labels(**inputs: Any) -> pd.Index | None:
     """Return the row labels of inputs that must line up, or None if none of them has labels."""
     given = {role: values for role, values in inputs.items() if values is not None}

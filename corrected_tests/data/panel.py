@@ -11,7 +11,7 @@ import pandas as pd
 from .._options import choose
 from .._typing import BoolArray, FloatArray, IntArray
 from ..exceptions import DataError
-from .columns import complete_rows, float_matrix, is_pandas, shared_labels
+from .columns import complete_rows, float_matrix, per_row_option, shared_labels
 from .time_axis import TimeAxis, read_time
 
 
@@ -153,7 +153,7 @@ def _identifiers(entity: Any, time: Any, labels: pd.Index | None) -> tuple[Any, 
     """Return the unit and the time of each row, from the options or else from the index."""
     given = {"entity": entity, "time": time}
     levels = [] if labels is None else list(labels.names)
-    found = {role: _resolve(values, role, labels) for role, values in given.items()}
+    found = {role: per_row_option(values, role, labels) for role, values in given.items()}
     absent = [role for role in given if given[role] is None]
     if not absent:
         return found["entity"], found["time"]
@@ -178,23 +178,6 @@ def _identifiers(entity: Any, time: Any, labels: pd.Index | None) -> tuple[Any, 
 def _is_dated(level: pd.Index) -> bool:
     named = str(level.name).lower() in ("time", "year", "date", "period", "wave", "quarter")
     return named or isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def _resolve(values: Any, role: str, labels: pd.Index | None) -> Any:
-    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-        return values.iloc[:, 0]
-    if isinstance(values, str):
-        if labels is not None and values in labels.names:
-            return labels.get_level_values(values)
-        raise DataError(
-            f"{role}={values!r} is a name, but not of a level of the index. "
-            f"Pass the values, as in {role}=frame[{values!r}], or use a formula."
-        )
-    if values is not None and not is_pandas(values) and np.ndim(values) != 1:
-        raise DataError(f"{role} has shape {np.shape(values)}. Give one label per row.")
-    if isinstance(values, pd.DataFrame):
-        raise DataError(f"{role} has {values.shape[1]} columns. Give one label per row.")
-    return values
 
 
 def _column_name(values: Any, default: str) -> Any:

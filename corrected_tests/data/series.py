@@ -11,7 +11,7 @@ import pandas as pd
 from .._options import choose
 from .._typing import FloatArray, IntArray
 from ..exceptions import DataError, DataWarning, warn
-from .columns import complete_rows, default_names, float_matrix, is_pandas, shared_labels
+from .columns import complete_rows, default_names, float_matrix, per_row_option, shared_labels
 from .time_axis import TimeAxis, read_time
 
 
@@ -48,9 +48,9 @@ def read_series(
     if response.shape[1] != 1:
         raise DataError(f"endog has {response.shape[1]} columns. Give one numeric response.")
     design, names = (response[:, :0], []) if exog is None else float_matrix(exog, "exog")
-    time, groups = _resolve(time, "time", endog), _resolve(groups, "groups", endog)
-    shared_labels(endog=endog, exog=exog, time=time, groups=groups)
     labels = shared_labels(endog=endog, exog=exog)
+    time, groups = per_row_option(time, "time", labels), per_row_option(groups, "groups", labels)
+    shared_labels(endog=endog, exog=exog, time=time, groups=groups)
     unnamed = [f"exog[:, {column}]" for column in range(design.shape[1])]
     complete = complete_rows(
         np.hstack([response, design]),
@@ -92,22 +92,6 @@ def _label(
     if names is None:
         names = default_names(x)
     return response, pd.DataFrame(x, index=index, columns=names)
-
-
-def _resolve(values: Any, role: str, endog: Any) -> Any:
-    """Return the values of `time` or `groups`, which may name a level of the index."""
-    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-        return values.iloc[:, 0]
-    if isinstance(values, str):
-        if is_pandas(endog) and values in endog.index.names:
-            return endog.index.get_level_values(values)
-        raise DataError(
-            f"{role}={values!r} is a name, but there is no data frame to look it up in. "
-            f"Pass the values, as in {role}=frame[{values!r}], or use a formula."
-        )
-    if values is not None and np.ndim(values) != 1:
-        raise DataError(f"{role} has shape {np.shape(values)}. Give one value per row.")
-    return values
 
 
 def _group_codes(groups: Any, complete: np.ndarray) -> IntArray:

@@ -70,7 +70,9 @@ def plot_likelihood(results: ARMA11GLSResults, r_matrix: Any, alpha: float, ax: 
     shape, first = (axis.size, axis.size), np.zeros(ar.size, dtype=np.int64)
     height = fit.estimator.objective(design, design.residuals(endog), first, ar, ma).reshape(shape)
     fig, ax = figure_and_axes(ax, (6.5, 5.5))
-    surface = ax.contourf(axis, axis, height - height.max(), _CONTOURS, cmap="YlGn", alpha=0.7, extend="min")
+    surface = ax.contourf(
+        axis, axis, height - height.max(), _CONTOURS, cmap="YlGn", alpha=0.7, extend="min"
+    )
     fig.colorbar(surface, ax=ax, label="log-likelihood less its maximum")
     ax.plot([-1, 1], [1, -1], ":", color="grey", label="white noise")
     ax.plot(

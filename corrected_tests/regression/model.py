@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.regression.linear_model import RegressionModel
 
 from .. import _compat
-from .._options import check_between, reject_keywords
+from .._options import check_between, fold, reject_keywords
 from .._typing import FloatArray, RandomSource
 from ..data.columns import float_matrix, is_pandas
 from ..data.model import FormulaModel
@@ -22,7 +22,7 @@ from .estimators import Estimator, check_order
 from .fit import Fit
 from .moment_table import MomentTable
 from .moments import default_nsim
-from .references import References
+from .references import References, require_reml
 from .results import ARMA11GLSResults, ARMA11GLSResultsWrapper
 
 
@@ -168,6 +168,7 @@ class ARMA11GLS(FormulaModel, RegressionModel):
             if not isinstance(moments, MomentTable):
                 raise OptionError(f"moments must be a MomentTable, not {type(moments).__name__}.")
             moments._check_serves(design, estimator)
+        require_reml(fold(correction), estimator)
         nsim, max_ar = default_nsim(nsim, design.nobs), check_between("max_ar", max_ar, 0, 1)
         endog = self.endog[self._order, None]
         fit = Fit.of(design, estimator, endog)

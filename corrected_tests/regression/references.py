@@ -47,7 +47,7 @@ Caution = Callable[[str, str], None]
 
 def require_reml(kind: str, estimator: Estimator) -> None:
     """Refuse a degrees-of-freedom method for an estimator that it was not derived for."""
-    if estimator.k_free and not estimator.restricted:
+    if kind in DEGREES_OF_FREEDOM_METHODS and estimator.k_free and not estimator.restricted:
         raise NotAvailableError(
             f"correction={kind!r} needs a REML fit, not method={estimator.method!r}. "
             "Use method='reml' or 'penalized-reml'."

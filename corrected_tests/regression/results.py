@@ -15,9 +15,10 @@ from .._options import choose
 from .._typing import FloatArray
 from ..corrections.contrast import CorrectedFTest
 from ..corrections.hypothesis import Hypothesis
-from ..corrections.inference import CorrectedInference, CorrectedWrapper
+from ..corrections.inference import CorrectedInference
 from ..corrections.names import Correction
 from ..corrections.reference import FReference, TReference
+from ..corrections.saving import CorrectedWrapper
 from ..corrections.tables import Summary
 from ..exceptions import NotAvailableError, OptionError
 from . import prediction, summary

@@ -40,7 +40,7 @@ from .estimators import Estimator
 from .innovations import INNOVATIONS, draw_errors
 from .moment_table import MomentTable, grid_of_values
 from .moments import default_nsim
-from .references import DEGREES_OF_FREEDOM_METHODS, EXPANSIONS, FURTHER_CORRECTIONS, require_reml
+from .references import EXPANSIONS, FURTHER_CORRECTIONS, require_reml
 from .size_results import SizeStudyResults
 
 if TYPE_CHECKING:
@@ -254,7 +254,7 @@ class _Study:
         """Compute once what every replication shares. Without `workers`, a table stays lazy."""
         procedure, kinds = self.procedure, {correction.kind for correction in self.corrections}
         estimator, table, worst_case = procedure.estimator, None, None
-        for kind in kinds.intersection(DEGREES_OF_FREEDOM_METHODS):
+        for kind in kinds:
             require_reml(kind, estimator)
         if isinstance(moments, MomentTable):
             moments._check_serves(self.design, estimator)

@@ -13,7 +13,7 @@ from .._options import check_alpha, check_limit
 from .._typing import FloatArray
 from ..corrections.cumulants import f_from_draws, t_from_draws
 from ..corrections.hypothesis import Hypothesis
-from ..corrections.inference import CorrectedInference, CorrectedWrapper
+from ..corrections.inference import CorrectedInference
 from ..corrections.names import Correction
 from ..corrections.reference import (
     FReference,
@@ -23,6 +23,7 @@ from ..corrections.reference import (
     TReference,
     f_point,
 )
+from ..corrections.saving import CorrectedWrapper
 from ..corrections.tables import Summary, Table, facts_table, format_number
 from ..exceptions import NotAvailableError
 from ..limits import MAX_DESIGN_CELLS

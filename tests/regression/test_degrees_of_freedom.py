@@ -105,6 +105,8 @@ def test_refusals_say_why(correction):
     model = ct.ARMA11GLS(differenced, order=(0, 1))
     with pytest.raises(NotAvailableError, match="needs a REML fit"):
         model.fit("ml").t_test([1], correction=correction)
+    with pytest.raises(NotAvailableError, match="needs a REML fit"):
+        model.fit("two-step", correction=correction)
     # Second differences of noise put the estimate of ma at -1.
     res = ct.ARMA11GLS(np.diff(differenced), order=(0, 1)).fit("reml")
     with pytest.raises(NotAvailableError, match="on the boundary"):

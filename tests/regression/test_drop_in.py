@@ -88,6 +88,14 @@ def test_names_stay_text(frame):
         assert r"\& 50\% \textbackslash{}x\_\{1\}" in summary.as_latex()
 
 
+def test_columns_that_share_a_name_are_not_confused(frame):
+    exog = frame[["x", "z"]]
+    twins = ct.ARMA11GLS(frame["y"], exog.set_axis(["x", "x"], axis=1)).fit()
+    assert_allclose(twins.pvalues, ct.ARMA11GLS(frame["y"], exog).fit().pvalues)
+    with pytest.raises(OptionError, match="'x#0', 'x#1'"):
+        twins.t_test("x = 0")
+
+
 def test_an_implicit_constant_gives_the_same_overall_test(frame, seasonal):
     other = ctf.arma11gls("y ~ 0 + C(s) + x", frame.assign(s=list("abc") * 10)).fit()
     assert_allclose([other.fvalue, other.f_pvalue], [seasonal.fvalue, seasonal.f_pvalue])

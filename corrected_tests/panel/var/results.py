@@ -12,7 +12,7 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from ... import _compat
 from ..._options import check_alpha, check_count
 from ..._typing import FloatArray
-from ...corrections.inference import CorrectedWrapper
+from ...corrections.saving import CorrectedWrapper
 from ...corrections.tables import Summary
 from ...exceptions import NotAvailableError, OptionError
 from ...limits import MAX_HORIZON, MAX_WAVES

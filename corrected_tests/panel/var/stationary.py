@@ -21,7 +21,6 @@ from .score import Scores
 
 _CHEAP_STEPS = 15
 _MOST_STEPS = 60
-_LARGEST_STATE = 40
 _DIFFERENCE = 1e-6
 
 
@@ -48,7 +47,9 @@ class StationaryLikelihood:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.lags = likelihood, likelihood.sample.lags
         self.m = m = likelihood.sample.n_variables
-        check_limit("Variables times lags of a stationary fit", m * self.lags, _LARGEST_STATE)
+        check_limit(
+            "Variables times lags of a stationary fit", m * self.lags, MAX_STATIONARY_STATES
+        )
         self.n_coefs, basis = m * m * self.lags, _symmetric_basis(m)
         self.lengths = np.array([0, *(block.length for block in likelihood.layout.blocks)])
         # How the coefficients and Sigma change with each parameter.

@@ -12,10 +12,8 @@ from ..._options import check_limit
 from ..._typing import BoolArray, FloatArray
 from ...data.panel import PanelData
 from ...exceptions import DataError, OptionError
-from ...limits import MAX_PANEL_VARIABLES, MAX_REGRESSORS, MAX_WAVES
+from ...limits import MAX_PANEL_PARAMETERS, MAX_PANEL_VARIABLES, MAX_REGRESSORS, MAX_WAVES
 from .sample import Sample, find_spells
-
-_MOST_PARAMETERS = 2_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Variables:
         check_limit("The number of periods", panel.n_periods, MAX_WAVES)
         width = len(endog) * lags + len(exog)
         check_limit("The number of coefficients in an equation", width, MAX_REGRESSORS)
-        check_limit("The number of parameters", width * len(endog), _MOST_PARAMETERS)
+        check_limit("The number of parameters", width * len(endog), MAX_PANEL_PARAMETERS)
         same_unit = panel.units[1:] == panel.units[:-1]
         columns = zip([*panel.endog.T, *panel.exog.T], endog + exog, strict=True)
         scales = np.array([_scale(column, name, same_unit) for column, name in columns])
