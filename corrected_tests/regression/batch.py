@@ -103,7 +103,7 @@ class Batch:
     def _expansion(self) -> Expansion:
         ar, ma, table = self.fits.ar, self.fits.ma, self.procedure.table
         if not self.estimator.k_free:
-            moments = np.zeros((len(ar), len(MOMENT_NAMES)))
+            moments: FloatArray = np.zeros((len(ar), len(MOMENT_NAMES)))
         elif table is None:
             moments = np.array([draws.moments.values for draws in self._draws])
         else:

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ..._options import check_limit
 from ..._typing import FloatArray
+from ...limits import MAX_STATIONARY_STATES
 from .companion import companion
 from .likelihood import Likelihood
 from .records import Estimate
