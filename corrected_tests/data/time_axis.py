@@ -241,7 +241,7 @@ def _count_dates(dates: pd.DatetimeIndex, name: object) -> tuple[IntArray, Any, 
     days = wall.to_numpy().astype("datetime64[D]")
     if np.unique(wall - wall.normalize()).size == 1 and (np.diff(days).astype(int) > 0).all():
         ticks = days.astype(np.int64)
-        if np.diff(ticks).min() == 1 and (wall.dayofweek < 5).all():
+        if np.diff(ticks).min() == 1 and (wall.day_of_week < 5).all():
             periods, _ = _count_whole(np.busday_count(days[0], days), dates, name, strict=True)
             return periods, pd.offsets.BDay(), "1 business day"
         periods, step = _count_whole(ticks, dates, name, strict=True)

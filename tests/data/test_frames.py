@@ -147,7 +147,7 @@ def test_unknown_and_unusual_names():
     )
 
 
-@pytest.mark.filterwarnings("ignore:The innovations are not skewed")
+@pytest.mark.filterwarnings("ignore:The innovations are not skewed", "ignore:An AR root nearly")
 @pytest.mark.parametrize("name", ["arma11gls", "ma_invertibility", "arma11mml"])
 @pytest.mark.parametrize(
     "untidy",
