@@ -54,9 +54,10 @@ def wall_time(code, **environment):
 def main():
     print_setting()
     arima = "sm.tsa.ARIMA(y, x, order=(1, 0, 1), trend='n').fit()"
-    for case in [(1000,), (10_000,), (100_000,), (100_000, 4, 0, 0), (200, 50)]:
+    long = [(100_000, 4, ar, ma) for ar, ma in ((0.6, 0.3), (0, 0), (0.999, 0.3))]
+    for case in [(1000,), (10_000,), *long, (200, 50)]:
         ours, peer = timed(OURS, SUMMARY, *case), timed(PEER, arima, *case)
-        print(f"{case!s:20} summary {ours}   ARIMA fit {peer}", flush=True)
+        print(f"{case!s:24} summary {ours}   ARIMA fit {peer}", flush=True)
     print("worst-case, T = 30: first", timed(OURS, WORST_CASE, 30), end="")
     print("   later", timed(f"{OURS}; {WORST_CASE}", WORST_CASE, 30))
     ours = f"import corrected_tests as ct; {SUMMARY}"

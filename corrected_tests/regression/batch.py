@@ -20,7 +20,7 @@ from .estimators import Estimator
 from .information import sensitivity
 from .integration import integrate
 from .moment_table import MomentTable
-from .moments import MOMENT_NAMES, NullDraws, expand
+from .moments import MOMENT_NAMES, WHOLE_DESIGN_ROWS, Moments, NullDraws, expand, simulate_moments
 from .references import DEGREES_OF_FREEDOM_METHODS, EXPANSIONS, degrees_of_freedom
 
 
@@ -99,13 +99,22 @@ class Batch:
             for ar, ma in zip(self.fits.ar, self.fits.ma, strict=True)
         ]
 
+    def _simulated_moments(self) -> list[Moments]:
+        if self.design.nobs <= WHOLE_DESIGN_ROWS:
+            return [draws.moments for draws in self._draws]
+        nsim, seed = self.procedure.nsim, self.procedure.seed
+        return [
+            simulate_moments(self.design, self.estimator, ar, ma, nsim, seed)
+            for ar, ma in zip(self.fits.ar, self.fits.ma, strict=True)
+        ]
+
     @cached_property
     def _expansion(self) -> Expansion:
         ar, ma, table = self.fits.ar, self.fits.ma, self.procedure.table
         if not self.estimator.k_free:
             moments: FloatArray = np.zeros((len(ar), len(MOMENT_NAMES)))
         elif table is None:
-            moments = np.array([draws.moments.values for draws in self._draws])
+            moments = np.array([each.values for each in self._simulated_moments()])
         else:
             moments = table._values(ar, ma)
         terms = gram_derivatives(self.design, self.design.basis, ar, ma)

@@ -15,6 +15,9 @@ import numpy as np
 from .._typing import FloatArray, IntArray
 from . import kernel
 
+#: Below this many draws, a scan runs faster across its nodes than across the draws.
+FEW_DRAWS = 6
+
 
 class NodeFits(NamedTuple):
     """GLS of many draws at shared values of (ar, ma); see `kernel.gls_at_nodes`."""

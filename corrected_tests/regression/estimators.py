@@ -12,7 +12,7 @@ from .._options import check_between, choose
 from .._typing import BoolArray, FloatArray
 from ..exceptions import OptionError
 from . import ridge, search
-from .design import Design, writable
+from .design import FEW_DRAWS, Design, writable
 from .kernel import profile_likelihood
 
 METHODS = ("penalized-reml", "reml", "ml", "two-step", "ridge")
@@ -93,6 +93,14 @@ class Estimator:
         penalties = (self.penalized and free for free in self.free)
         return profile_likelihood(*map(writable, inputs), self.restricted, *penalties)[0]
 
+    def objective_at_nodes(
+        self, design: Design, endog: FloatArray, ar: FloatArray, ma: FloatArray
+    ) -> FloatArray:
+        """Return the (nodes, draws) objective of every column at every node."""
+        draws = endog.shape[1]
+        lanes = (np.tile(np.arange(draws), len(ar)), ar.repeat(draws), ma.repeat(draws))
+        return self.objective(design, endog, *lanes).reshape(-1, draws)
+
     def _maximise(self, design: Design, endog: FloatArray) -> Estimates:
         draw, ar, ma = self._starts(design, endog)
         height, converged = search.climb(
@@ -112,13 +120,18 @@ class Estimator:
 
     def _starts(self, design: Design, endog: FloatArray) -> tuple[Any, FloatArray, FloatArray]:
         ar_angles, ma_angles, ar, ma, log_penalty = _grid(self, design.nobs > _LONG_SERIES)
-        fits = design.at_nodes(endog, ar, ma)
         df = design.df if self.restricted else design.nobs
-        log_weight = fits.log_det_v + self.restricted * fits.log_det_gram - log_penalty
+        if endog.shape[1] < FEW_DRAWS:
+            rss = np.exp(-2 * self.objective_at_nodes(design, endog, ar, ma) / df)
+            log_weight = np.zeros(len(ar))
+        else:
+            fits = design.at_nodes(endog, ar, ma)
+            rss = fits.rss
+            log_weight = fits.log_det_v + self.restricted * fits.log_det_gram - log_penalty
         shape = (len(ar_angles), len(ma_angles))
         slack = (1.5 if self.penalized else 4.0) + design.nobs / 50
         draw, place = search.pick_starts(
-            fits.rss.reshape(*shape, -1),
+            rss.reshape(*shape, -1),
             np.exp(log_weight / df).reshape(shape),
             float(np.exp(2 * slack / df)),
             design.nobs > _LONG_SERIES or not self.penalized,

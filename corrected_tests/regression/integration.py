@@ -16,7 +16,7 @@ from scipy import ndimage
 from .._typing import BoolArray, FloatArray, IntArray
 from ..corrections.hypothesis import Hypothesis
 from ..corrections.integrated import IntegratedF, IntegratedT
-from .design import Design, NodeFits, orthonormal_rows
+from .design import FEW_DRAWS, Design, NodeFits, orthonormal_rows
 from .estimators import Estimator, midpoint_angles
 from .search import EDGE
 
@@ -113,7 +113,7 @@ def integrate(
                 active.shape, cells, (estimator.ar, estimator.ma), strict=True
             )
         )
-        height = restricted_log_likelihood(design.at_nodes(residuals[:, draws], ar, ma), design.df)
+        height = _heights(design, residuals[:, draws], ar, ma)
         height -= height.max(axis=0)
         weights = np.where(height > np.log(_NEGLIGIBLE), np.exp(height), 0.0)
         weights /= weights.sum(axis=0)
@@ -132,6 +132,12 @@ def integrate(
                 near = _near_weight(active, height[:, group].max(axis=1), design.nobs)
                 finer = near.repeat(1 + choice % 2, axis=0).repeat(1 + choice // 2, axis=1)
                 pending.append((draws[group], finer))
+
+
+def _heights(design: Design, endog: FloatArray, ar: FloatArray, ma: FloatArray) -> FloatArray:
+    if endog.shape[1] < FEW_DRAWS:
+        return Estimator("reml").objective_at_nodes(design, endog, ar, ma)
+    return restricted_log_likelihood(design.at_nodes(endog, ar, ma), design.df)
 
 
 def _too_coarse(weights: FloatArray, line: IntArray, count: int) -> BoolArray:

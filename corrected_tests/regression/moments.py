@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from .._typing import FloatArray
 from ..corrections.expansion import Expansion
@@ -20,6 +21,9 @@ MOMENT_NAMES = (
     "Lambda_ar_ar", "Lambda_ar_ma", "Lambda_ma_ma",
     "mu_ar", "mu_ma", "lambda_ar", "lambda_ma", "mu0",
 )  # fmt: skip
+#: Up to this many rows the moments always come from the whole design.
+WHOLE_DESIGN_ROWS = 2500
+_MEMORY_SPANS = 100
 _STREAM = 0
 
 
@@ -125,6 +129,28 @@ class NullDraws:
     def statistics(self, design: Design, restriction: FloatArray, *, joint: bool) -> FloatArray:
         """Return each draw's plain t or F statistic for restrictions on the coordinates."""
         return np.hstack([fits.statistic(restriction, joint=joint) for fits in self.fits(design)])
+
+
+def simulate_moments(
+    design: Design, estimator: Estimator, ar: float, ma: float, nsim: int, seed: int
+) -> Moments:
+    """Simulate the moments on as few of the design's rows as settle them."""
+    return NullDraws.simulate(_stretch(design, ar, ma), estimator, ar, ma, nsim, seed).moments
+
+
+def _stretch(design: Design, ar: float, ma: float) -> Design:
+    """Return the first rows of a long design, if they stand for all of it.
+
+    The moments are scaled to have a limit, which they reach once a series is much longer
+    than the errors' memory. What the rows tell of (ar, ma) also depends on their gaps.
+    """
+    memory = 1 / max(1 - max(abs(ar), abs(ma)), 1e-12)
+    rows = int(max(WHOLE_DESIGN_ROWS, _MEMORY_SPANS * memory))
+    consecutive = design.steps == 1
+    if rows >= design.nobs or abs(consecutive[:rows].mean() - consecutive.mean()) > 0.05:
+        return design
+    # A regressor such as a late break can be zero throughout the stretch.
+    return Design.of(linalg.orth(design.basis[:rows], rcond=1e-9), design.steps[:rows])
 
 
 def _samples(design: Design, ar: float, ma: float, nsim: int, seed: int) -> Iterator[FloatArray]:

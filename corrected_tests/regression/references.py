@@ -29,7 +29,7 @@ from .fit import Fit
 from .information import on_boundary, sensitivity
 from .integration import Mixture, integrate
 from .moment_table import MomentTable
-from .moments import Moments, NullDraws, exact_moments, expand
+from .moments import WHOLE_DESIGN_ROWS, Moments, NullDraws, exact_moments, expand, simulate_moments
 
 FURTHER_CORRECTIONS = (
     "auto", "integrated", "bootstrap", "worst-case", "satterthwaite", "kenward-roger",
@@ -121,10 +121,15 @@ class References:
     def moments(self) -> Moments:
         if not self.fit.estimator.k_free:
             return exact_moments()
-        table, fit = self.table, self.fit
-        return self._part(
-            "moments", lambda *_: self._draws.moments if table is None else table.at(fit.ar, fit.ma)
-        )
+        return self._part("moments", lambda design, _: self._find_moments(design))
+
+    def _find_moments(self, design: Design) -> Moments:
+        fit = self.fit
+        if self.table is not None:
+            return self.table.at(fit.ar, fit.ma)
+        if design.nobs <= WHOLE_DESIGN_ROWS:
+            return self._draws.moments
+        return simulate_moments(design, fit.estimator, fit.ar, fit.ma, self.nsim, self.seed)
 
     @property
     def _derivatives(self) -> GramDerivatives:

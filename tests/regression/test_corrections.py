@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 import corrected_tests as ct
 import corrected_tests.formula.api as ctf
@@ -231,6 +231,31 @@ def test_moments_are_simulated_lazily_and_once(frame, monkeypatch):
     assert not calls
     _ = res.summary(), res.moments, res.t_test("x", correction="bootstrap")
     assert len(calls) == 1
+
+
+def long_series(ar, time=None):
+    """8,000 rows, with a regressor that is zero in the first 7,000."""
+    t = np.arange(8000)
+    y = signal.lfilter([1], [1, -ar], np.random.default_rng(0).standard_normal(t.size))
+    return ct.ARMA11GLS(y, np.column_stack([t >= 0, t > 7000]), order=(1, 0), time=time)
+
+
+def test_a_long_series_has_the_limiting_moments():
+    res = long_series(0.6).fit(nsim=400)
+    found = res.moments.to_frame().loc["Lambda_ar_ar"]
+    assert abs(found["value"] - (1 - res.ar**2)) < 3 * found["mc_error"]
+
+
+@pytest.mark.parametrize(
+    ("ar", "gaps", "rows"), [(0.6, 0, 2500), (0.995, 0, 8000), (0.6, 3000, 8000)]
+)
+def test_moments_come_from_the_first_rows_only_if_they_stand_for_all(ar, gaps, rows, monkeypatch):
+    lengths, simulate = [], moments.NullDraws.simulate
+    monkeypatch.setattr(
+        moments.NullDraws, "simulate", lambda *a: lengths.append(a[0].nobs) or simulate(*a)
+    )
+    _ = long_series(ar, time=np.arange(8000) + np.minimum(np.arange(8000), gaps)).fit().moments
+    assert lengths == [rows]
 
 
 def test_seeds(frame, res):
