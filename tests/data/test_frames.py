@@ -104,7 +104,7 @@ def test_a_dropped_row_and_an_absent_one_are_the_same_gap():
     assert not np.allclose(by_formula(absent.reset_index(drop=True)), expected)
     assert_allclose(by_formula(absent, time="year"), expected)
     assert_allclose(by_formula(absent.set_index("year")[::-1]), expected)
-    dated = absent.set_index(pd.to_datetime(absent["year"], format="%Y"))
+    dated = absent.set_index(pd.to_datetime(absent["year"].astype(str), format="%Y"))
     assert_allclose(by_columns(dated.sample(frac=1, random_state=0)), expected, rtol=1e-6)
     with pytest.warns(DataWarning, match="read as gaps"):
         assert_allclose(by_formula(absent), expected)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import corrected_tests as ct
 import corrected_tests.formula.api as ctf
@@ -43,7 +44,9 @@ def test_fixed_parameters_equal_gls(ragged, ragged_model, ar, ma):
         "rsquared_adj", "fvalue", "f_pvalue", "resid", "fittedvalues", "df_model",
     ):  # fmt: skip
         assert_allclose(getattr(res, name), getattr(peer, name), rtol=1e-8, err_msg=name)
-    assert_allclose(res.conf_int(0.1), peer.conf_int(0.1), rtol=1e-8)
+    # Not peer.conf_int: SciPy 1.11 finds ppf(0.95) and isf(0.05) only to within 1e-8 of each other.
+    reach = stats.t.isf(0.05, peer.df_resid) * np.outer(peer.bse, [-1, 1])
+    assert_allclose(res.conf_int(0.1), peer.params[:, None] + reach, rtol=1e-8)
     assert_allclose(res.model.loglike(res.params), peer.llf)
     root = np.linalg.cholesky(dense.covariance_of(ragged, ar, ma))
     assert_allclose(res.wresid, np.linalg.solve(root, peer.resid), atol=1e-9)
