@@ -17,6 +17,15 @@ _HAS_TWO_ENGINES = tuple(int(part) for part in statsmodels.__version__.split("."
 _SPEC_ATTRIBUTE = "model_spec" if _HAS_TWO_ENGINES else "design_info"
 
 
+def booleans_are_factors() -> bool:
+    """Say whether the formula engine codes a boolean column as a factor, as patsy does."""
+    if not _HAS_TWO_ENGINES:
+        return True
+    from statsmodels.formula import options
+
+    return options.formula_engine == "patsy"
+
+
 def evaluate_formula(
     formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame, Any]:

@@ -128,6 +128,19 @@ def _names_in(formula: str) -> list[str]:
     return list(dict.fromkeys(quoted or ticked or bare for _, quoted, ticked, bare in found))
 
 
+def _calculations(formula: str) -> str:
+    """Return the parts of a formula that are inside braces, or a call other than C and Q."""
+    inside, computing = [], [False]
+    for piece in re.split(r"([\w.]*\(|[){}])", formula):
+        if piece.endswith(("(", "{")):
+            computing.append(computing[-1] or piece not in ("(", "C(", "Q("))
+        if computing[-1]:
+            inside.append(piece)
+        if piece in (")", "}") and len(computing) > 1:
+            computing.pop()
+    return "".join(inside)
+
+
 def _gather(
     frame: pd.DataFrame, formula: str, namespace: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -156,7 +169,7 @@ def _clean(frame: pd.DataFrame, formula: str) -> pd.DataFrame:
     """Copy the columns that a formula uses, in dtypes that both engines read correctly."""
     responses = _names_in(formula.split("~")[0])
     wrapped = r"""\bC\(\s*(?:Q\(\s*['"]|`)?{}(?!\w)"""
-    columns = {}
+    columns, computed = {}, _names_in(_calculations(formula))
     for name in _names_in(formula):
         if name in frame.columns or name in frame.index.names:
             column = lookup(frame, name, "column").reset_index(drop=True)
@@ -164,11 +177,11 @@ def _clean(frame: pd.DataFrame, formula: str) -> pd.DataFrame:
                 columns[name] = to_floats(column, name)
             else:
                 as_category = re.search(wrapped.format(re.escape(name)), formula) is not None
-                columns[name] = _clean_regressor(column, name, as_category)
+                columns[name] = _clean_regressor(column, name, as_category, name in computed)
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
-def _clean_regressor(column: pd.Series, name: str, as_category: bool) -> Any:
+def _clean_regressor(column: pd.Series, name: str, as_category: bool, computed: bool) -> Any:
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     if not is_categorical and holds_only_numbers(column):
         if as_category:
@@ -176,7 +189,12 @@ def _clean_regressor(column: pd.Series, name: str, as_category: bool) -> Any:
         kind = pd.api.types.infer_dtype(column)
         if kind in ("boolean", "integer") and column.notna().all():
             return column.to_numpy(bool if kind == "boolean" else np.int64)
-        return to_floats(column, name)
+        values = to_floats(column, name)
+        if kind == "boolean" and not computed and _compat.booleans_are_factors():
+            return pd.Categorical.from_codes(
+                np.nan_to_num(values, nan=-1).astype(int), [False, True]
+            )
+        return values
     if not as_category:
         _refuse_accidental_dummies(column, name, is_categorical)
     if pd.api.types.is_datetime64_any_dtype(column.dtype):

@@ -57,6 +57,23 @@ def test_dtypes(fit, dtypes):
     pd.testing.assert_frame_equal(data, before)
 
 
+@pytest.mark.parametrize("dtype", ["boolean", object])
+@pytest.mark.parametrize(
+    "terms", ["x + d", "x:d", "0 + (x + d)", "C(d)", "I(x * (d))", "I(Q('d') * x)"]
+)
+def test_a_missing_boolean_does_not_change_how_its_column_is_coded(dtype, terms):
+    whole = CLEAN.astype({"d": bool})
+    holed = whole.assign(d=whole["d"].astype(dtype).mask(whole["year"] == 1990))
+    res, clean = (
+        ctf.arma11gls(f"y ~ {terms}", data, time="year").fit()
+        for data in (holed, whole[whole["year"] != 1990])
+    )
+    pd.testing.assert_series_equal(res.params, clean.params)
+    pd.testing.assert_series_equal(res.predict(whole), clean.predict(whole))
+    expected = clean.predict(whole).mask(whole["year"] == 1990)
+    pd.testing.assert_series_equal(clean.predict(holed), expected)
+
+
 def test_containers():
     y, x = CLEAN["y"].to_numpy(), CLEAN[["x", "d"]].assign(one=1.0).to_numpy()
     frozen = np.broadcast_to(np.repeat(x, 2, axis=1), (40, 6))[:, ::2]
