@@ -18,6 +18,7 @@ from ..limits import MAX_REGRESSORS, MAX_ROWS
 from .columns import holds_only_numbers, numbers_read_as_text, text_error, to_floats
 
 _QUOTED_OR_BARE_NAME = re.compile(r"""Q\(\s*(['"])(.*?)\1\s*\)|`([^`]*)`|(?<![\w.])([^\W\d]\w*)""")
+_WRAPPED_IN_C = r"""\bC\(\s*(?:Q\(\s*['"]|`)?{}(?!\w)"""
 
 
 @dataclass(frozen=True)
@@ -168,20 +169,19 @@ def _gather(
 def _clean(frame: pd.DataFrame, formula: str) -> pd.DataFrame:
     """Copy the columns that a formula uses, in dtypes that both engines read correctly."""
     responses = _names_in(formula.split("~")[0])
-    wrapped = r"""\bC\(\s*(?:Q\(\s*['"]|`)?{}(?!\w)"""
-    columns, computed = {}, _names_in(_calculations(formula))
+    columns = {}
     for name in _names_in(formula):
         if name in frame.columns or name in frame.index.names:
             column = lookup(frame, name, "column").reset_index(drop=True)
             if name in responses:
                 columns[name] = to_floats(column, name)
             else:
-                as_category = re.search(wrapped.format(re.escape(name)), formula) is not None
-                columns[name] = _clean_regressor(column, name, as_category, name in computed)
+                columns[name] = _clean_regressor(column, name, formula)
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
-def _clean_regressor(column: pd.Series, name: str, as_category: bool, computed: bool) -> Any:
+def _clean_regressor(column: pd.Series, name: str, formula: str) -> Any:
+    unwrapped, as_category = re.subn(_WRAPPED_IN_C.format(re.escape(name)), "C(", formula)
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     if not is_categorical and holds_only_numbers(column):
         if as_category:
@@ -190,10 +190,11 @@ def _clean_regressor(column: pd.Series, name: str, as_category: bool, computed: 
         if kind in ("boolean", "integer") and column.notna().all():
             return column.to_numpy(bool if kind == "boolean" else np.int64)
         values = to_floats(column, name)
-        if kind == "boolean" and not computed and _compat.booleans_are_factors():
-            return pd.Categorical.from_codes(
-                np.nan_to_num(values, nan=-1).astype(int), [False, True]
-            )
+        # With a missing value, a boolean must still be a factor wherever a complete one is.
+        numeric_uses = _calculations(formula) if _compat.booleans_are_factors() else unwrapped
+        if kind == "boolean" and name not in _names_in(numeric_uses):
+            codes = np.nan_to_num(values, nan=-1).astype(int)
+            return pd.Categorical.from_codes(codes, [False, True])
         return values
     if not as_category:
         _refuse_accidental_dummies(column, name, is_categorical)
