@@ -1,6 +1,7 @@
 """Size of the simulated corrections at nominal 5%.
 
 --part likelihood: the Wald test of the default fit, against an independent implementation.
+--part power: its power against nulls 0.2 from the truth, against the same.
 --part estimators: every other estimator, with rates averaged over the four coefficients.
 --part many_units: the plain test where it becomes the default.
 """
@@ -25,6 +26,16 @@ TARGETS = {
     "shuffle, cornish-fisher": [35, 29, 40, 53, 60, 44, 43, 46, 44, 52, 42, 47],
     "shuffle, edgeworth": [35, 25, 38, 52, 54, 41, 44, 49, 41, 46, 37, 49],
     "shuffle, bootstrap": [34, 27, 43, 50, 53, 44, 43, 44, 38, 51, 49, 53],
+}
+POWER_TARGETS = {
+    -0.2: {
+        "units, cornish-fisher": [147, 184, 537, 947, 102, 119, 572, 984, 85, 99, 134, 460],
+        "shuffle, cornish-fisher": [168, 279, 762, 984, 104, 186, 689, 977, 79, 107, 224, 572],
+    },
+    0.2: {
+        "units, cornish-fisher": [172, 263, 542, 820, 136, 229, 597, 949, 89, 133, 281, 578],
+        "shuffle, cornish-fisher": [18, 35, 76, 140, 63, 110, 444, 923, 44, 55, 135, 413],
+    },
 }
 ESTIMATORS = {
     "difference GMM": {"method": "gmm"},
@@ -58,13 +69,25 @@ def likelihood_row(frame, coefs, seed, nsim):
     return row
 
 
-def likelihood(samples, nsim):
-    rows = [
+def likelihood_rates(samples, nsim, shift=0.0):
+    return [
         pd.DataFrame(
-            likelihood_row(*drawn, seed, nsim) for seed, drawn in enumerate(frames(cell, samples))
+            likelihood_row(frame, coefs + shift, seed, nsim)
+            for seed, (frame, coefs) in enumerate(frames(cell, samples))
         ).mean()
         for cell in TWELVE_CELLS
     ]
+
+
+def power(samples, nsim):
+    for shift, targets in POWER_TARGETS.items():
+        rows = likelihood_rates(samples, nsim, shift)
+        show(f"Power x1000 at {shift:+}, {samples} samples of {nsim} draws", rows, TWELVE_CELLS)
+        compare(rows, targets, samples, 1000)
+
+
+def likelihood(samples, nsim):
+    rows = likelihood_rates(samples, nsim)
     show(f"Size x1000, {samples} samples of {nsim} draws", rows, TWELVE_CELLS)
     print("Mean over the cells:", pd.DataFrame(rows).mean().round(3).to_dict())
     compare(rows, TARGETS, samples, 2000)
@@ -115,6 +138,7 @@ def many_units(samples, _):
 
 if __name__ == "__main__":
     settings = arguments(__doc__, part="all", scale=1.0)
-    for run, samples, nsim in ((likelihood, 100, 99), (estimators, 200, 39), (many_units, 60, 0)):
+    parts = {likelihood: (1000, 99), power: (200, 99), estimators: (600, 39), many_units: (300, 0)}
+    for run, (samples, nsim) in parts.items():
         if settings.part in ("all", run.__name__):
             run(round(settings.scale * samples), nsim)

@@ -30,14 +30,16 @@ SCENARIOS = {
         "units": 250, "periods": 7, "absent": 0.05, "trend": True, "lags": 2, "slope": 0.3,
     },
     "N=30, T=10": {"units": 30, "periods": 10},
+    "roots of 0.9, N=100, T=3": {"units": 100, "periods": 3, "phi": 0.9 * np.eye(2)},
+    "unit roots, N=250, T=6": {"units": 250, "periods": 6, "phi": np.eye(2)},
 }  # fmt: skip
 
 
-def extended(random, units, periods, lags=1, slope=0.0, absent=0.0, trend=False):
+def extended(random, units, periods, lags=1, slope=0.0, absent=0.0, trend=False, phi=PHI):
     """Return a model with its true parameters. The regressor is related to the unit effects."""
     burn = 10
     waves = burn + lags + periods
-    blocks = [PHI, SECOND_LAG][:lags]
+    blocks = [phi, SECOND_LAG][:lags]
     means = 0.3 * random.standard_normal((units, 2))
     x = means[:, 0] + 0.3 * random.standard_normal((waves, units)).cumsum(axis=0)
     y = random.standard_normal((waves, units, 2)) @ SIGMA_ROOT.T + slope * x[:, :, None]
@@ -133,7 +135,7 @@ def other(samples, banded):
 
 if __name__ == "__main__":
     settings = arguments(__doc__, part="all", scale=1.0)
-    counts = {designs: [5000], extensions: [300, 100], other: [150, 50]}
+    counts = {designs: [5000], extensions: [1200, 400], other: [600, 200]}
     for run, sizes in counts.items():
         if settings.part in ("all", run.__name__):
             run(*(round(settings.scale * size) for size in sizes))

@@ -115,7 +115,7 @@ def table(title, cells, row_of, rates, moments, samples, **options):
 
 
 if __name__ == "__main__":
-    settings = arguments(__doc__, samples=4000, paper_samples=300)
+    settings = arguments(__doc__, samples=2000, paper_samples=1000)
     table("Default estimator", TWELVE_CELLS, default_row, RATES, MOMENTS, settings.samples)
     paper = (PAPER_CELLS, paper_row, PAPER_RATES, PAPER_MOMENTS, settings.paper_samples)
     table("The paper's estimators", *paper, match_tables=True)

@@ -58,7 +58,8 @@ def automatic(options: Options, n_units: int, n_moments: int) -> str:
     """Return the kind of correction that ``"auto"`` means for this fit."""
     if options.is_free_likelihood:
         return "score"
-    if options.system:  # Drawing units makes its test conservative, and no closer to the level.
+    # For these, no simulated correction comes closer to the level.
+    if options.system or options.select == "stationary" or options.method == "iterated-fdols":
         return "plain"
     if n_units >= max(_MANY_UNITS, _UNITS_PER_MOMENT * n_moments) and options.method not in BIASED:
         return "plain"

@@ -149,7 +149,8 @@ def test_every_estimator_takes_every_correction(method):
         table = res.compare_corrections(hypothesis, alpha=0.1)
         assert list(table["used"].iloc[:6]) == table_names(joint=joint)
         assert table["pvalue"].drop("score").between(0, 1).all()
-        assert table.loc["auto", "used"] == ("score" if method == "tml" else "bootstrap")
+        default = {"tml": "score", "iterated-fdols": "f" if joint else "t"}
+        assert table.loc["auto", "used"] == default.get(method, "bootstrap")
         assert ("needs method='tml'" in table.loc["score", "note"]) == (method != "tml")
 
 
@@ -164,6 +165,7 @@ def test_auto_is_the_plain_test_where_that_holds_its_size():
     assert ours.fit("gmm").t_test("y1.L1.y1").correction == "t"
     assert design_model(2, 100, 3).fit("gmm", system=True).t_test("y1.L1.y1").correction == "t"
     assert ours.fit("within", nsim=19).t_test("y1.L1.y1").correction == "bootstrap"
+    assert design_model(2, 100, 6).fit(select="stationary").t_test("y1.L1.y1").correction == "t"
 
 
 @pytest.mark.parametrize("resample", ["units", "shuffle"])
