@@ -58,11 +58,6 @@ def drop_terms(spec: Any, names: Iterable[str]) -> Any:
     return spec.subset([term for term in spec.terms if str(term) not in unwanted])
 
 
-def get_spec(data: Any) -> Any:
-    """Return the design record on a model's ``data``, or None without a formula."""
-    return getattr(data, _SPEC_ATTRIBUTE, None)
-
-
 def set_spec(data: Any, spec: Any) -> None:
     """Put a design record where statsmodels looks for it."""
     setattr(data, _SPEC_ATTRIBUTE, spec)
