@@ -190,12 +190,13 @@ def _clean_regressor(column: pd.Series, name: str, formula: str) -> Any:
         if kind in ("boolean", "integer") and column.notna().all():
             return column.to_numpy(bool if kind == "boolean" else np.int64)
         values = to_floats(column, name)
+        if kind != "boolean":
+            return values
         # With a missing value, a boolean must still be a factor wherever a complete one is.
         numeric_uses = _calculations(formula) if _compat.booleans_are_factors() else unwrapped
-        if kind == "boolean" and name not in _names_in(numeric_uses):
-            codes = np.nan_to_num(values, nan=-1).astype(int)
-            return pd.Categorical.from_codes(codes, [False, True])
-        return values
+        if name in _names_in(numeric_uses):
+            return values
+        return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), [False, True])
     if not as_category:
         _refuse_accidental_dummies(column, name, is_categorical)
     if pd.api.types.is_datetime64_any_dtype(column.dtype):

@@ -12,6 +12,7 @@ from .._options import check_alpha, check_count
 from ..corrections.hypothesis import parse_restrictions
 from ..corrections.reference import f_point
 from ..exceptions import OptionError
+from ..regression.design import lagged_rows
 from ..regression.estimators import midpoint_angles
 from ..regression.integration import Mixture
 from .figures import figure_and_axes, pyplot
@@ -42,11 +43,8 @@ def plot_diagnostics(results: ARMA11GLSResults, lags: int | None, fig: Any) -> A
         ax.plot(periods, np.insert(values, breaks, np.nan), marker=".", linewidth=1)
         ax.set(title=title, xlabel="periods since the first")
 
-    # Series are laid far enough apart that no pair crosses from one to the next.
-    clock = np.cumsum(np.where(steps == 0, lags + 1, steps))
     each = np.arange(1, lags + 1)
-    earlier = np.searchsorted(clock, clock - each[:, None])
-    paired = clock[earlier] == clock - each[:, None]
+    earlier, paired = lagged_rows(steps, each)
     correlations = (paired * standard[earlier]) @ standard / (standard @ standard)
     band = special.ndtri(0.975) * np.sqrt(paired.sum(axis=1)) / nobs
     correlogram.fill_between(each, -band, band, alpha=0.2, label="95% for white noise")
@@ -67,8 +65,10 @@ def plot_likelihood(results: ARMA11GLSResults, r_matrix: Any, alpha: float, ax: 
     fit, (design, endog) = references.fit, references.data("A plot")
     axis = np.sin(midpoint_angles(_SURFACE_NODES))
     ar, ma = (part.ravel() for part in np.meshgrid(axis, axis))
-    shape, first = (axis.size, axis.size), np.zeros(ar.size, dtype=np.int64)
-    height = fit.estimator.objective(design, design.residuals(endog), first, ar, ma).reshape(shape)
+    shape = (axis.size, axis.size)
+    height = fit.estimator.objective_at_nodes(design, design.residuals(endog), ar, ma).reshape(
+        shape
+    )
     fig, ax = figure_and_axes(ax, (6.5, 5.5))
     surface = ax.contourf(
         axis, axis, height - height.max(), _CONTOURS, cmap="YlGn", alpha=0.7, extend="min"

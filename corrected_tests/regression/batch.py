@@ -20,7 +20,7 @@ from .estimators import Estimator
 from .information import sensitivity
 from .integration import integrate
 from .moment_table import MomentTable
-from .moments import MOMENT_NAMES, WHOLE_DESIGN_ROWS, Moments, NullDraws, expand, simulate_moments
+from .moments import MOMENT_NAMES, Simulation, expand
 from .references import DEGREES_OF_FREEDOM_METHODS, EXPANSIONS, degrees_of_freedom
 
 
@@ -92,19 +92,10 @@ class Batch:
         return self._apply(reference, alternative)
 
     @cached_property
-    def _draws(self) -> list[NullDraws]:
+    def _simulations(self) -> list[Simulation]:
         nsim, seed = self.procedure.nsim, self.procedure.seed
         return [
-            NullDraws.simulate(self.design, self.estimator, ar, ma, nsim, seed)
-            for ar, ma in zip(self.fits.ar, self.fits.ma, strict=True)
-        ]
-
-    def _simulated_moments(self) -> list[Moments]:
-        if self.design.nobs <= WHOLE_DESIGN_ROWS:
-            return [draws.moments for draws in self._draws]
-        nsim, seed = self.procedure.nsim, self.procedure.seed
-        return [
-            simulate_moments(self.design, self.estimator, ar, ma, nsim, seed)
+            Simulation(self.design, self.estimator, ar, ma, nsim, seed)
             for ar, ma in zip(self.fits.ar, self.fits.ma, strict=True)
         ]
 
@@ -114,7 +105,7 @@ class Batch:
         if not self.estimator.k_free:
             moments: FloatArray = np.zeros((len(ar), len(MOMENT_NAMES)))
         elif table is None:
-            moments = np.array([each.values for each in self._simulated_moments()])
+            moments = np.array([each.moments().values for each in self._simulations])
         else:
             moments = table._values(ar, ma)
         terms = gram_derivatives(self.design, self.design.basis, ar, ma)
@@ -122,8 +113,8 @@ class Batch:
 
     def _bootstrap(self, alternative: Alternative) -> FloatArray:
         pvalues, df = np.empty(self.statistic.size), self.design.df
-        for sample, draws in enumerate(self._draws):
-            null = draws.statistics(self.design, self.restriction, joint=self.joint)
+        for sample, simulation in enumerate(self._simulations):
+            null = simulation.draws().statistics(self.design, self.restriction, joint=self.joint)
             reference = BootstrapF(null, self.size, df) if self.joint else BootstrapT(null, df)
             pvalues[sample] = self._apply(reference, alternative, sample)
         return pvalues

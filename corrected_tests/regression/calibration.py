@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._linalg import orthonormal_rows
 from .._typing import FloatArray, IntArray
 from ..corrections.reference import f_tail
 from ..corrections.worst_case import Calibration, NullSample, size_variances, tune_prior
 from ..exceptions import NotAvailableError
 from ..limits import MAX_WORST_CASE_ROWS
 from ..simulation import BoundedCache, generator
-from .design import Design, orthonormal_rows
+from .design import Design
 from .estimators import Estimator
 from .integration import Mixture, restricted_log_likelihood
 

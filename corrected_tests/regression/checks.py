@@ -11,7 +11,7 @@ from .._typing import FloatArray, IntArray
 from ..data.columns import check_full_rank, default_names, is_pandas
 from ..data.series import SeriesData, read_series
 from ..exceptions import DataError, NotAvailableError, OptionError, SpecificationWarning, warn
-from .design import Design
+from .design import Design, lagged_rows
 from .estimators import check_order
 
 _RESPONSE_LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 12, 24, 52])
@@ -76,10 +76,7 @@ def warn_of_lagged_response(
 ) -> None:
     """Warn if a regressor is a lag of the response, in any units."""
     steps = steps[:_ROWS_COMPARED]
-    periods = np.cumsum(np.where(steps == 0, 2 * _RESPONSE_LAGS[-1], steps))
-    wanted = periods - _RESPONSE_LAGS[:, None]
-    earlier = np.searchsorted(periods, wanted)
-    paired = periods[earlier] == wanted
+    earlier, paired = lagged_rows(steps, _RESPONSE_LAGS)
     count = np.maximum(paired.sum(axis=1, keepdims=True), 1)
     y, x = endog[earlier] - endog[0], exog[: steps.size] - exog[0]
     y = paired * (y - (paired * y).sum(axis=1, keepdims=True) / count)

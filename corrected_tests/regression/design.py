@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import FloatArray, IntArray
+from .._linalg import orthonormal_rows
+from .._typing import BoolArray, FloatArray, IntArray
 from . import kernel
 
 #: Below this many draws, a scan runs faster across its nodes than across the draws.
@@ -154,10 +155,13 @@ class Design:
         return Fits(ar, ma, ols.T + shift, inverse, rss / self.df)
 
 
-def orthonormal_rows(restriction: FloatArray) -> FloatArray:
-    """Return well-conditioned restrictions with the same span; the first keeps its sign."""
-    basis, triangle = np.linalg.qr(restriction.T)
-    return (basis * np.sign(np.diag(triangle))).T
+def lagged_rows(steps: IntArray, lags: IntArray) -> tuple[IntArray, BoolArray]:
+    """Return, by lag and row, the row that many periods earlier, and whether there is one."""
+    # Series are laid far enough apart that no pair crosses from one to the next.
+    periods = np.cumsum(np.where(steps == 0, lags.max() + 1, steps))
+    wanted = periods - lags[:, None]
+    earlier = np.searchsorted(periods, wanted)
+    return earlier, periods[earlier] == wanted
 
 
 def writable(values: np.ndarray) -> np.ndarray:

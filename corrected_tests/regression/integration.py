@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._linalg import orthonormal_rows
 from .._typing import BoolArray, FloatArray, IntArray
 from ..corrections.hypothesis import Hypothesis
 from ..corrections.integrated import IntegratedF, IntegratedT
-from .design import FEW_DRAWS, Design, NodeFits, orthonormal_rows
+from .design import FEW_DRAWS, Design, NodeFits
 from .estimators import Estimator, midpoint_angles
 from .search import EDGE
 

@@ -22,7 +22,7 @@ from ..simulation import resolve_seed, run_tasks
 from .checks import read_design
 from .design import Design
 from .estimators import Estimator, midpoint_angles
-from .moments import MOMENT_NAMES, Moments, default_nsim, simulate_moments
+from .moments import MOMENT_NAMES, Moments, Simulation, default_nsim
 
 TABLE_FORMAT = 1
 _KIND = "corrected_tests.MomentTable"
@@ -299,7 +299,7 @@ def grid_of_values(ar: Any, ma: Any, estimator: Estimator | None = None) -> pd.M
 def _simulate_point(
     design: Design, estimator: Estimator, ar: float, ma: float, nsim: int, seed: int
 ) -> FloatArray:
-    moments = simulate_moments(design, estimator, ar, ma, nsim, seed)
+    moments = Simulation(design, estimator, ar, ma, nsim, seed).moments()
     return np.vstack([moments.values, moments.mc_cov])
 
 

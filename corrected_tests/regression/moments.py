@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from .._linalg import orthonormal_rows
 from .._typing import FloatArray
 from ..corrections.expansion import Expansion
 from ..simulation import check_nsim, chunk_sizes, generator
 from .derivatives import GramDerivatives
-from .design import Design, Fits, orthonormal_rows
+from .design import Design, Fits
 from .estimators import Estimator
 
 MOMENT_NAMES = (
     "Lambda_ar_ar", "Lambda_ar_ma", "Lambda_ma_ma",
     "mu_ar", "mu_ma", "lambda_ar", "lambda_ma", "mu0",
 )  # fmt: skip
-#: Up to this many rows the moments always come from the whole design.
-WHOLE_DESIGN_ROWS = 2500
+_FEWEST_ROWS = 2500
 _MEMORY_SPANS = 100
 _STREAM = 0
 
@@ -131,11 +131,28 @@ class NullDraws:
         return np.hstack([fits.statistic(restriction, joint=joint) for fits in self.fits(design)])
 
 
-def simulate_moments(
-    design: Design, estimator: Estimator, ar: float, ma: float, nsim: int, seed: int
-) -> Moments:
-    """Simulate the moments on as few of the design's rows as settle them."""
-    return NullDraws.simulate(_stretch(design, ar, ma), estimator, ar, ma, nsim, seed).moments
+class Simulation:
+    """The refits at one (ar, ma), made on first use. It holds the design's rows."""
+
+    def __init__(
+        self, design: Design, estimator: Estimator, ar: float, ma: float, nsim: int, seed: int
+    ) -> None:
+        self._design, self._point = design, (ar, ma)
+        self._settings = (estimator, ar, ma, nsim, seed)
+        self._whole: NullDraws | None = None
+
+    def draws(self) -> NullDraws:
+        """Return the refits of the whole design, which the bootstrap needs."""
+        if self._whole is None:
+            self._whole = NullDraws.simulate(self._design, *self._settings)
+        return self._whole
+
+    def moments(self) -> Moments:
+        """Return the moments, from as few of the design's rows as settle them."""
+        rows = _stretch(self._design, *self._point)
+        if rows is self._design:
+            return self.draws().moments
+        return NullDraws.simulate(rows, *self._settings).moments
 
 
 def _stretch(design: Design, ar: float, ma: float) -> Design:
@@ -145,7 +162,7 @@ def _stretch(design: Design, ar: float, ma: float) -> Design:
     than the errors' memory. What the rows tell of (ar, ma) also depends on their gaps.
     """
     memory = 1 / max(1 - max(abs(ar), abs(ma)), 1e-12)
-    rows = int(max(WHOLE_DESIGN_ROWS, _MEMORY_SPANS * memory))
+    rows = int(max(_FEWEST_ROWS, _MEMORY_SPANS * memory))
     consecutive = design.steps == 1
     if rows >= design.nobs or abs(consecutive[:rows].mean() - consecutive.mean()) > 0.05:
         return design

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._linalg import orthonormal_rows
 from .._options import check_between
 from .._typing import FloatArray
 from ..corrections.bootstrap import BootstrapF, BootstrapT
@@ -23,13 +24,13 @@ from ..corrections.worst_case import WorstCaseF, WorstCaseT
 from ..exceptions import NotAvailableError
 from .calibration import calibrate
 from .derivatives import GramDerivatives, gram_derivatives
-from .design import Design, orthonormal_rows
+from .design import Design
 from .estimators import Estimator
 from .fit import Fit
 from .information import on_boundary, sensitivity
 from .integration import Mixture, integrate
 from .moment_table import MomentTable
-from .moments import WHOLE_DESIGN_ROWS, Moments, NullDraws, exact_moments, expand, simulate_moments
+from .moments import Moments, Simulation, exact_moments, expand
 
 FURTHER_CORRECTIONS = (
     "auto", "integrated", "bootstrap", "worst-case", "satterthwaite", "kenward-roger",
@@ -99,6 +100,7 @@ class References:
         _ = self.moments, self._derivatives
         if self.fit.nobs <= _LONGEST_PREPARED_MIXTURE:
             _ = self.mixture
+        self._parts.pop("simulation", None)
         self._data = self.table = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -108,11 +110,11 @@ class References:
         return state
 
     @property
-    def _draws(self) -> NullDraws:
+    def _simulation(self) -> Simulation:
         fit = self.fit
         return self._part(
-            "bootstrap",
-            lambda design, _: NullDraws.simulate(
+            "simulation",
+            lambda design, _: Simulation(
                 design, fit.estimator, fit.ar, fit.ma, self.nsim, self.seed
             ),
         )
@@ -121,15 +123,11 @@ class References:
     def moments(self) -> Moments:
         if not self.fit.estimator.k_free:
             return exact_moments()
-        return self._part("moments", lambda design, _: self._find_moments(design))
-
-    def _find_moments(self, design: Design) -> Moments:
-        fit = self.fit
-        if self.table is not None:
-            return self.table.at(fit.ar, fit.ma)
-        if design.nobs <= WHOLE_DESIGN_ROWS:
-            return self._draws.moments
-        return simulate_moments(design, fit.estimator, fit.ar, fit.ma, self.nsim, self.seed)
+        table, fit = self.table, self.fit
+        return self._part(
+            "moments",
+            lambda *_: self._simulation.moments() if table is None else table.at(fit.ar, fit.ma),
+        )
 
     @property
     def _derivatives(self) -> GramDerivatives:
@@ -167,7 +165,8 @@ class References:
                 monotone = Correction("cornish-fisher", correction.asymptotic)
                 return EXPANSIONS["cornish-fisher"][joint](monotone, expansion)
         if kind == "bootstrap":
-            draws = self._draws.statistics(self.data("The bootstrap")[0], restriction, joint=joint)
+            design, _ = self.data("The bootstrap")
+            draws = self._simulation.draws().statistics(design, restriction, joint=joint)
             df = self.fit.df
             return BootstrapF(draws, hypothesis.size, df) if joint else BootstrapT(draws, df)
         if kind in DEGREES_OF_FREEDOM_METHODS:

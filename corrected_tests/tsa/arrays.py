@@ -2,29 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from .._jit import kernel
 from .._typing import FloatArray
-
-
-@kernel
-def cholesky(matrix: FloatArray, size: int) -> bool:
-    """Overwrite the leading lower triangle with its factor; False if it is not definite."""
-    for i in range(size):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = total / matrix[j, j]
-            elif total > 0:
-                matrix[i, i] = math.sqrt(total)
-            else:
-                return False
-    return True
 
 
 def definite_inverse(matrices: FloatArray, free: np.ndarray) -> FloatArray:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._jit import kernel
+from ..._linalg import cholesky
 from ..._typing import FloatArray, IntArray
 
 _MOST_STEPS = 3000
@@ -122,25 +123,6 @@ def block_totals(features: FloatArray, block: IntArray, count: int, size: int) -
 
 
 @kernel
-def _factor(matrix: FloatArray) -> float:
-    """Overwrite the lower triangle by its Cholesky factor. Return log|matrix|, or NaN."""
-    log_determinant = 0.0
-    for i in range(matrix.shape[0]):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = total / matrix[j, j]
-            elif total > 0:
-                matrix[i, i] = np.sqrt(total)
-                log_determinant += np.log(total)
-            else:
-                return np.nan
-    return log_determinant
-
-
-@kernel
 def _solve(factor: FloatArray, vector: FloatArray) -> None:
     for i in range(vector.size):
         for k in range(i):
@@ -156,7 +138,7 @@ def _solve(factor: FloatArray, vector: FloatArray) -> None:
 def _residual_moments(
     block: FloatArray, weight: float, coefs: FloatArray, product: FloatArray, factor: FloatArray
 ) -> float:
-    """Fill `product` with A M and `factor` with the factor of V. Return log|V|."""
+    """Fill `product` with A M and `factor` with the factor of V. Return log|V|, or NaN."""
     m, k = coefs.shape
     for i in range(m):
         for b in range(m + k):
@@ -169,7 +151,12 @@ def _residual_moments(
             for a in range(k):
                 total -= product[i, m + a] * coefs[j, a]
             factor[i, j] = total / weight
-    return _factor(factor)
+    if not cholesky(factor, m):
+        return np.nan
+    log_determinant = 0.0
+    for i in range(m):
+        log_determinant += 2 * np.log(factor[i, i])
+    return log_determinant
 
 
 @kernel
@@ -265,7 +252,7 @@ def climb(blocks: FloatArray, weights: FloatArray, coefs: FloatArray, fixed: Flo
                 for j in range(i + 1):
                     blend[i, j] = (1 - share) * hessian[i, j] + share * gls[i, j]
             length = np.nan
-            if np.isnan(_factor(blend)):
+            if not cholesky(blend, size):
                 continue
             _solve(blend, step)
             length = 0.0

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._linalg import orthonormal_rows
 from ..._typing import FloatArray, IntArray
 from . import kernels
 from .blocks import Block, cell_means
@@ -132,8 +133,7 @@ class Restriction:
     def __init__(self, scores: Scores, matrix: FloatArray) -> None:
         self.scores, self.likelihood, self.matrix = scores, scores.likelihood, matrix
         likelihood = self.likelihood
-        axes, triangle = np.linalg.qr(matrix.T)
-        self.fixed = np.ascontiguousarray((axes * np.sign(np.diag(triangle))).T)
+        self.fixed = np.ascontiguousarray(orthonormal_rows(matrix))
         self._free = np.eye(matrix.shape[1]) - self.fixed.T @ self.fixed
         gls = kernels.derivatives(likelihood.blocks[:1], likelihood.weights[:1], likelihood.within)[
             2

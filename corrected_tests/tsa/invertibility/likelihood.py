@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import kernel
+from ..._linalg import cholesky
 from ..._typing import FloatArray
-from ..arrays import cholesky
 
 _GRID_STEP = 0.2
 _LARGEST_ANGLE = 9.0

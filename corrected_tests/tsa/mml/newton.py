@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 from ..._jit import kernel
+from ..._linalg import cholesky
 from ..._typing import FloatArray
-from ..arrays import cholesky
 from .densities import GAMMA, RAYLEIGH, SHORTFALL, WEIBULL, derivatives, fit_sample, shape_curvature
 
 LARGEST_COEFFICIENT = 0.999
