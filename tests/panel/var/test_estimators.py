@@ -247,3 +247,22 @@ def test_arellano_bond_finds_the_correlation_that_differencing_makes():
     assert res.test_serial_correlation(1, "a").statistic < -8
     assert res.test_serial_correlation(1).df == 2
     assert res.test_serial_correlation(3).pvalue > 0.001
+
+
+def test_arellano_bond_equals_the_formula_of_the_paper():
+    frame = make_panel(60, 6)
+    y = wide(frame, ["a"])[:, :, 0]
+    change, lagged = np.diff(y)[:, 1:], np.diff(y)[:, :-1]
+    z = np.array([linalg.block_diag(*(unit[: t + 1] for t in range(4))) for unit in y])
+    steps = 2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1)
+    weight = np.linalg.inv(np.einsum("nta,ts,nsb->ab", z, steps, z))
+    slopes = np.einsum("nta,nt->a", z, lagged)
+    solver = weight @ slopes / (slopes @ weight @ slopes)
+    residuals = change - (solver @ np.einsum("nta,nt->a", z, change)) * lagged
+    errors = np.einsum("nta,nt->na", z, residuals) @ solver
+    products = (residuals[:, 2:] * residuals[:, :-2]).sum(axis=1)
+    pull = np.sum(residuals[:, :-2] * lagged[:, 2:])
+    variance = products @ products - 2 * pull * errors @ products + pull**2 * errors @ errors
+    res = model(frame, "a ~ 1", time_effects=False).fit("gmm", steps=1)
+    statistic = res.test_serial_correlation(2).statistic
+    assert statistic == pytest.approx(products.sum() / np.sqrt(variance), rel=1e-8)
