@@ -1,6 +1,6 @@
 """Prints every speed figure beside its peer's.
 
-    python benchmarks/speed.py [SECTION ...] [--baseline CHECKOUT]
+    python -m benchmarks.speed [SECTION ...] [--baseline CHECKOUT]
 
 Each section is a benchmark script, run in a new process on one thread. With ``--baseline``, the
 sections that have no peer in statsmodels are also run on a checkout of another version.
@@ -12,12 +12,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from common import print_setting
+from benchmarks.common import print_setting
 
 HERE = Path(__file__).parent
 SECTIONS = {
-    **{path.stem.removesuffix("_speed"): path for path in sorted(HERE.glob("*_speed.py"))},
-    "scale": HERE / "regression_scale.py",
+    **{path.parent.name: f"{path.parent.name}.speed" for path in sorted(HERE.glob("*/speed.py"))},
+    "scale": "regression.scale",
 }
 TAKE_A_BASELINE = ("panel_var", "scale")
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"}
@@ -26,7 +26,7 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFF
 def run(name, baseline):
     """Print a section's rows as they come, and say whether it succeeded."""
     options = ["--baseline", baseline] if baseline and name in TAKE_A_BASELINE else []
-    command = [sys.executable, SECTIONS[name], *options]
+    command = [sys.executable, "-m", f"benchmarks.{SECTIONS[name]}", *options]
     environment, width = os.environ | ONE_THREAD, max(map(len, SECTIONS))
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as script:
         for line in script.stdout:

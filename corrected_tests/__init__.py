@@ -8,23 +8,25 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
+
 # Not lazy: statsmodels sets warning filters on import, which must come before the user's own.
 from . import exceptions as exceptions
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "ARIMAGLS": "regression.arima",
     "ARIMAGLSResults": "regression.results",
     "ARMA11GLS": "regression.model",
     "ARMA11GLSResults": "regression.results",
-    "interrupted_time_series": "studies.interrupted",
-    "InterruptedResults": "studies.interrupted",
-    "interrupted_power": "studies.interrupted",
-    "InterruptedPower": "studies.interrupted",
-    "MomentTable": "studies.moment_table",
-    "size_study": "studies.size",
-    "SizeStudyResults": "corrections.size_results",
+    "interrupted_time_series": "effects.interrupted",
+    "InterruptedResults": "effects.interrupted",
+    "interrupted_power": "effects.interrupted",
+    "InterruptedPower": "effects.interrupted",
+    "MomentTable": "regression.studies.moment_table",
+    "size_study": "regression.studies.size",
+    "SizeStudyResults": "base.size_results",
     "ARMA11MML": "tsa",
     "ARMA11MMLResults": "tsa",
     "MAInvertibility": "tsa",
@@ -44,6 +46,8 @@ _HOMES = {
 _SUBMODULES = ("api", "formula", "graphics", "limits")
 
 __all__ = sorted(_HOMES)
+
+_moved.keep_importable(__name__)
 
 if TYPE_CHECKING:
     from .api import *  # noqa: F403

@@ -20,21 +20,29 @@ import patsy.builtins
 
 from .exceptions import NotAvailableError, StorageError
 
-RESULTS_FORMAT = 2
+RESULTS_FORMAT = 3
 _VERSION_KEY = "_format_version"
-# A sealed file is one pickle, so any reader of pickles checks it. It first calls
-# upgrade({_VERSION_KEY: 2}), at which releases without a checksum ask for an upgrade, and then
-# unseal(digest, payload).
-_SEAL = b"".join([
-    pickle.PROTO, b"\x04",
-    pickle.GLOBAL, b"corrected_tests._storage\nupgrade\n",
-    pickle.EMPTY_DICT, pickle.UNICODE, b"_format_version\n", pickle.BININT1, b"\x02",
-    pickle.SETITEM, pickle.TUPLE1, pickle.REDUCE, pickle.POP,
-    pickle.GLOBAL, b"corrected_tests._storage\nunseal\n",
-    pickle.SHORT_BINBYTES, b"\x20",
-])  # fmt: skip
+_FIRST_SEALED_FORMAT = 2
 _SEAL_END = pickle.TUPLE2 + pickle.REDUCE + pickle.STOP
 _CHUNK = 1 << 24
+
+
+def _seal(version: int) -> bytes:
+    """Return the start of a saved file. The file is one pickle, so any reader of pickles checks it.
+
+    It first calls ``upgrade({_VERSION_KEY: version})``, at which an older release asks for an
+    upgrade, and then ``unseal(digest, payload)``.
+    """
+    # With another protocol, one flipped bit cannot make format 3 pass for format 2.
+    protocol = 4 if version == _FIRST_SEALED_FORMAT else 5
+    return b"".join([
+        pickle.PROTO, bytes([protocol]),
+        pickle.GLOBAL, b"corrected_tests._storage\nupgrade\n",
+        pickle.EMPTY_DICT, pickle.UNICODE, b"_format_version\n", pickle.BININT1, bytes([version]),
+        pickle.SETITEM, pickle.TUPLE1, pickle.REDUCE, pickle.POP,
+        pickle.GLOBAL, b"corrected_tests._storage\nunseal\n",
+        pickle.SHORT_BINBYTES, b"\x20",
+    ])  # fmt: skip
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:
@@ -58,7 +66,8 @@ def write_sealed(results: Any, file: IO[bytes]) -> None:
     """Pickle `results` together with a checksum."""
     payload = pickle.dumps(results, protocol=4)
     size = pickle.BINBYTES8 + len(payload).to_bytes(8, "little")
-    for piece in (_SEAL, hashlib.sha256(payload).digest(), size, payload, _SEAL_END):
+    digest = hashlib.sha256(payload).digest()
+    for piece in (_seal(RESULTS_FORMAT), digest, size, payload, _SEAL_END):
         file.write(piece)
 
 
@@ -71,9 +80,10 @@ def unseal(digest: bytes, payload: bytes) -> Any:
 
 def read_sealed(file: IO[bytes]) -> Any:
     """Read what `write_sealed` wrote, or else a plain pickle. Damage raises ``StorageError``."""
-    name, start = getattr(file, "name", "The file"), file.read(len(_SEAL))
+    seal = _seal(RESULTS_FORMAT)
+    name, start = getattr(file, "name", "The file"), file.read(len(seal))
     try:
-        if 2 * sum(a == b for a, b in zip(start, _SEAL, strict=False)) < len(_SEAL):
+        if 2 * sum(a == b for a, b in zip(start, seal, strict=False)) < len(seal):
             if not getattr(file, "seekable", bool)():
                 return pickle.loads(start + file.read())
             file.seek(-len(start), io.SEEK_CUR)
@@ -83,8 +93,11 @@ def read_sealed(file: IO[bytes]) -> Any:
         payload = bytearray()
         while piece := file.read(min(size - len(payload), _CHUNK)):
             payload += piece
-        if (start, opcode, file.read(len(_SEAL_END))) != (_SEAL, pickle.BINBYTES8, _SEAL_END):
+        version = start[seal.index(pickle.BININT1) + 1]
+        frame = (_seal(max(version, _FIRST_SEALED_FORMAT)), pickle.BINBYTES8, _SEAL_END)
+        if (start, opcode, file.read(len(_SEAL_END))) != frame:
             raise damaged(name, "it is cut short or altered")
+        upgrade({_VERSION_KEY: version})
         return unseal(digest, bytes(payload))
     except StorageError:
         raise

@@ -1,6 +1,12 @@
 """Every public model and function, imported at once as in ``statsmodels.api``."""
 
-from .corrections.size_results import SizeStudyResults
+from .base.size_results import SizeStudyResults
+from .effects.interrupted import (
+    InterruptedPower,
+    InterruptedResults,
+    interrupted_power,
+    interrupted_time_series,
+)
 from .multivariate import (
     ccr_test,
     confidence_region,
@@ -14,14 +20,8 @@ from .panel.var import PanelVAR, PanelVARResults, simulate_panel_var
 from .regression.arima import ARIMAGLS
 from .regression.model import ARMA11GLS
 from .regression.results import ARIMAGLSResults, ARMA11GLSResults
-from .studies.interrupted import (
-    InterruptedPower,
-    InterruptedResults,
-    interrupted_power,
-    interrupted_time_series,
-)
-from .studies.moment_table import MomentTable
-from .studies.size import size_study
+from .regression.studies.moment_table import MomentTable
+from .regression.studies.size import size_study
 from .tsa import ARMA11MML, ARMA11MMLResults, MAInvertibility, MAInvertibilityResults
 
 __all__ = [

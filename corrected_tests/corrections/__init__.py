@@ -1,1 +1,5 @@
-"""Correction names, reference distributions and test results. Knows no model."""
+"""The names of the corrections, and a module for each. Knows no model."""
+
+from .._moved import keep_importable
+
+keep_importable(__name__)

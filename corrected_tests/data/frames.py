@@ -181,7 +181,7 @@ def join_columns(columns: pd.DataFrame, role: str) -> pd.Series:
     if columns.shape[1] == 1:
         return columns.iloc[:, 0]
     if role == "time":
-        from .time_stamps import join_time_columns
+        from .time.stamps import join_time_columns
 
         return join_time_columns(columns)
     labels = pd.Series(list(columns.itertuples(index=False, name=None)), dtype=object)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._typing import FloatArray, IntArray
 from ..exceptions import DataError
-from .time_axis import TimeAxis
+from .time.axis import TimeAxis
 
 
 @dataclass(frozen=True)

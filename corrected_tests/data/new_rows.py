@@ -14,9 +14,9 @@ from ..exceptions import DataError
 from .columns import is_pandas
 from .frames import has_column, lookup
 from .lags import RowTimes
-from .time_axis import ROWS, TimeAxis
-from .time_codes import FIRST_YEAR, LAST_YEAR
-from .time_spacing import write_stamp
+from .time.axis import ROWS, TimeAxis
+from .time.codes import FIRST_YEAR, LAST_YEAR
+from .time.spacing import write_stamp
 
 
 def carried_stamps(axis: TimeAxis, frame: pd.DataFrame, fitted: pd.Index | None) -> Any:

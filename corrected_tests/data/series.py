@@ -15,7 +15,7 @@ from .columns import complete_rows, default_names, float_matrix, shared_labels
 from .frames import all_as_pandas, per_row_option
 from .labels import warn_of_near_duplicates
 from .lags import RowTimes
-from .time_axis import ROWS, TimeAxis, read_time
+from .time.axis import ROWS, TimeAxis, read_time
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._options import check_alpha, choose, reject_keywords
 from .._typing import FloatArray
-from ..corrections.tables import Summary, Table, facts_table, format_number
+from ..base.tables import Summary, Table, facts_table, format_number
 from ..exceptions import DataError, OptionError
 from .bartlett import DEFAULT_NSIM
 from .dashuk import dashuk_extreme_sd, dashuk_log_volume, thesis_volume

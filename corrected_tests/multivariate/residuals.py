@@ -13,8 +13,8 @@ from statsmodels.regression.linear_model import OLS, RegressionResults
 from .._compat import unwrap
 from .._options import check_alpha, check_limit, choose
 from .._typing import FloatArray, RandomSource
+from ..base.tables import Summary, facts_table, format_number, format_pvalue
 from ..corrections.bootstrap import pvalue_in_repr
-from ..corrections.tables import Summary, facts_table, format_number, format_pvalue
 from ..exceptions import DataError
 from ..limits import MAX_DESIGN_CELLS, MAX_DIMENSION
 from ..simulation import (

@@ -12,8 +12,8 @@ import pandas as pd
 
 from .._options import check_alpha
 from .._typing import FloatArray
+from ..base.tables import Summary, Table, facts_table, format_number, format_pvalue
 from ..corrections.bootstrap import pvalue_in_repr
-from ..corrections.tables import Summary, Table, facts_table, format_number, format_pvalue
 from ..exceptions import NotAvailableError
 from ..simulation import monte_carlo_error
 from .inputs import Normal, Sample

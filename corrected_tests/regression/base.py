@@ -14,11 +14,11 @@ from .. import _compat
 from .._options import fold
 from .._progress import activity
 from .._typing import FloatArray, RandomSource
-from ..corrections.contrast import data_removed
+from ..base.contrast import data_removed
+from ..base.model import FormulaModel
 from ..data.columns import float_matrix, is_pandas
 from ..data.frames import as_pandas
 from ..data.labels import match_columns
-from ..data.model import FormulaModel
 from ..data.series import SeriesData, read_series
 from ..exceptions import ConvergenceWarning, DataError, warn
 from ..processes.base import ErrorProcess

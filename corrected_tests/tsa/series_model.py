@@ -12,8 +12,8 @@ from statsmodels.base.model import LikelihoodModel
 from .. import _compat
 from .._options import choose
 from .._typing import FloatArray
+from ..base.model import FormulaModel
 from ..data.columns import is_pandas
-from ..data.model import FormulaModel
 from ..data.series import SeriesData, read_series
 from ..exceptions import DataError, OptionError
 

@@ -11,13 +11,15 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 
 from .._options import check_alpha, check_count, check_limit
 from .._typing import FloatArray
-from ..corrections.contrast import data_removed
+from ..base.contrast import data_removed
+from ..base.frames import FrameSummaries
+from ..base.hypothesis import Hypothesis
+from ..base.inference import CorrectedInference
+from ..base.parameter_space import BoxCoxT, RangedHypothesis, box_cox_statistic
+from ..base.saving import CorrectedWrapper
+from ..base.tables import Summary, Table, facts_table, format_number
 from ..corrections.cumulants import f_from_draws, t_from_draws
-from ..corrections.frames import FrameSummaries
-from ..corrections.hypothesis import Hypothesis
-from ..corrections.inference import CorrectedInference
 from ..corrections.names import Correction, parse_correction
-from ..corrections.parameter_space import BoxCoxT, RangedHypothesis, box_cox_statistic
 from ..corrections.reference import (
     FReference,
     PlainF,
@@ -26,8 +28,6 @@ from ..corrections.reference import (
     TReference,
     f_point,
 )
-from ..corrections.saving import CorrectedWrapper
-from ..corrections.tables import Summary, Table, facts_table, format_number
 from ..exceptions import NotAvailableError, OptionError
 from ..limits import MAX_DESIGN_CELLS, MAX_ROWS
 from ..simulation import BoundedCache, chunk_sizes, critical_value, generator, run_tasks

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._options import check_between, check_limit, reject_keywords
 from .._typing import FloatArray, RandomSource
-from ..corrections.hypothesis import independent_rows, parse_restrictions
-from ..corrections.refit_study import Cell, refit_study
-from ..corrections.size_results import SizeStudyResults
+from ..base.hypothesis import independent_rows, parse_restrictions
+from ..base.refit_study import Cell, refit_study
+from ..base.size_results import SizeStudyResults
 from ..exceptions import OptionError
 from ..limits import MAX_GRID_CELLS
 from ..simulation import check_nsim

@@ -9,8 +9,8 @@ from scipy import special
 
 from .._options import check_alpha
 from .._typing import FloatArray
+from ..base.tables import Summary, Table, format_number, format_pvalue
 from ..corrections.bootstrap import pvalue_in_repr
-from ..corrections.tables import Summary, Table, format_number, format_pvalue
 from ..simulation import critical_value, monte_carlo_error, monte_carlo_pvalue
 
 _HEADER = ("statistic", "p-value", "crit 10%", "crit 5%", "crit 1%", "p-value by")

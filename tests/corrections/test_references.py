@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from corrected_tests.base.tables import format_pvalue
 from corrected_tests.corrections.bootstrap import BootstrapT
 from corrected_tests.corrections.cornish_fisher import CornishFisherF, CornishFisherT
 from corrected_tests.corrections.cumulants import f_from_draws, t_from_draws
 from corrected_tests.corrections.edgeworth import EdgeworthF, EdgeworthT
 from corrected_tests.corrections.expansion import Expansion
 from corrected_tests.corrections.names import Correction, parse_correction
-from corrected_tests.corrections.tables import format_pvalue
 from corrected_tests.exceptions import CorrectionWarning, NotAvailableError
 
 QUANTILES = (np.arange(20_000) + 0.5) / 20_000

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corrected_tests.data.series import read_series
-from corrected_tests.data.time_axis import read_time
+from corrected_tests.data.time.axis import read_time
 from corrected_tests.exceptions import DataError, DataWarning
 
 N = 30

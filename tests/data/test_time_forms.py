@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import corrected_tests.formula.api as ctf
-from corrected_tests.data.time_axis import read_time
-from corrected_tests.data.time_stamps import join_time_columns
+from corrected_tests.data.time.axis import read_time
+from corrected_tests.data.time.stamps import join_time_columns
 from corrected_tests.exceptions import DataError, DataWarning
 
 ROMAN = ["I", "II", "III", "IV"]

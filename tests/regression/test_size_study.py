@@ -14,7 +14,7 @@ from corrected_tests.exceptions import LimitError, OptionError
 from corrected_tests.processes.arma11 import ARMA11
 from corrected_tests.regression.estimation.estimators import Estimator
 from corrected_tests.regression.inference.references import FURTHER_CORRECTIONS, References
-from corrected_tests.studies.replications import draw_errors
+from corrected_tests.regression.studies.replications import draw_errors
 
 from . import dense
 

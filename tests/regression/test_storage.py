@@ -104,9 +104,9 @@ def test_format_1_opens(name):
 
 def test_newer_and_damaged_files_are_refused(res, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_storage, "RESULTS_FORMAT", 3)
+        patch.setattr(_storage, "RESULTS_FORMAT", 99)
         newer = pickle.dumps(res)
-    with pytest.raises(StorageError, match=r"format 3.*Upgrade"):
+    with pytest.raises(StorageError, match=r"format 99.*Upgrade"):
         ct.ARMA11GLSResults.load(io.BytesIO(newer))
     with pytest.raises(StorageError, match="damaged"):
         ct.ARMA11GLSResults.load(io.BytesIO(newer[:200]))

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._options import check_flag, choose
 from ...data.columns import is_pandas
-from ...data.formula import build_design, refuse_missing
+from ...data.formula.build import build_design, refuse_missing
 from ...data.frames import as_frame, named_column
 from ...data.panel import PanelData, panel_times, read_panel
 from ...exceptions import DataError, OptionError

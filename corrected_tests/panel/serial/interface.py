@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 from ..._options import check_count, choose
 from ..._typing import RandomSource
-from ...data.formula import caller_namespace
+from ...data.formula.build import caller_namespace
 from ...exceptions import (
     CorrectionWarning,
     DataError,

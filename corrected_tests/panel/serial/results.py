@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._options import check_alpha
+from ...base.tables import Summary, Table, facts_table, format_number, format_pvalue
 from ...corrections.bootstrap import pvalue_in_repr
-from ...corrections.tables import Summary, Table, facts_table, format_number, format_pvalue
 from ...exceptions import NotAvailableError
 from ...multivariate.results import pair_index, pair_table
 from ...simulation import monte_carlo_error

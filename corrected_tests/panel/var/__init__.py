@@ -20,15 +20,4 @@ __all__ = [
     "simulate_panel_var",
 ]
 
-_FOLDERS = {
-    "estimation": (
-        "blocks", "companion", "gmm", "instruments", "kernels", "least_squares", "likelihood",
-        "sample", "stationary",
-    ),
-    "inference": ("diagnostics", "order", "references", "resampling", "score"),
-    "results": ("dynamics", "estimates", "forecast", "summary"),
-}  # fmt: skip
-keep_importable(
-    __name__,
-    {name: [f"panel.var.{folder}.{name}"] for folder, names in _FOLDERS.items() for name in names},
-)
+keep_importable(__name__)

@@ -13,11 +13,11 @@ from statsmodels.base.model import LikelihoodModel
 from ... import _compat
 from ..._options import check_count, check_flag, choose, reject_keywords
 from ..._typing import FloatArray, RandomSource
-from ...corrections.contrast import data_removed
+from ...base.contrast import data_removed
+from ...base.model import FormulaModel
 from ...corrections.names import parse_correction
-from ...data.formula import build_design, caller_namespace
+from ...data.formula.build import build_design, caller_namespace
 from ...data.frames import as_frame, named_column
-from ...data.model import FormulaModel
 from ...data.panel import read_panel
 from ...exceptions import OptionError
 from ...limits import MAX_LAGS

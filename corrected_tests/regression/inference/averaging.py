@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._progress import activity
 from ..._typing import Alternative, FloatArray, IntArray
-from ...corrections.hypothesis import Hypothesis
+from ...base.hypothesis import Hypothesis
 from ...corrections.names import Correction
 from ...processes import newton
 from ...processes.base import ErrorProcess

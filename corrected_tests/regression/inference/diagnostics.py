@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from ..._typing import FloatArray, IntArray
+from ...base.serial import SerialCorrelationTest, check_lags, ljung_box
 from ...corrections.reference import f_tail
-from ...corrections.serial import SerialCorrelationTest, check_lags, ljung_box
 from ...exceptions import NotAvailableError
 from ...processes import newton
 from ...processes.arma11 import ARMA11

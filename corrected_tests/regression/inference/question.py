@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import FloatArray
-from ...corrections.hypothesis import Hypothesis
+from ...base.hypothesis import Hypothesis
 from ..estimation.design import Fits
 from ..estimation.fit import Fit
 

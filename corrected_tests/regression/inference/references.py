@@ -10,12 +10,12 @@ import numpy as np
 from ..._options import check_between
 from ..._progress import activity
 from ..._typing import Alternative, FloatArray, IntArray
+from ...base.contrast import data_removed
+from ...base.hypothesis import Hypothesis
 from ...corrections.bootstrap import BootstrapF, BootstrapT
-from ...corrections.contrast import data_removed
 from ...corrections.cornish_fisher import CornishFisherF, CornishFisherT
 from ...corrections.edgeworth import EdgeworthF, EdgeworthT
 from ...corrections.expansion import Expansion
-from ...corrections.hypothesis import Hypothesis
 from ...corrections.names import Correction
 from ...corrections.reference import PlainF, PlainT, SquaredT
 from ...exceptions import NotAvailableError

@@ -13,12 +13,12 @@ from statsmodels.regression.linear_model import RegressionResultsWrapper
 from ... import _compat
 from ..._options import check_alpha, choose
 from ..._typing import FloatArray
-from ...corrections.contrast import CorrectedFTest, CorrectedTTest
-from ...corrections.hypothesis import Hypothesis, independent_rows, parse_restrictions
+from ...base.contrast import CorrectedFTest, CorrectedTTest
+from ...base.hypothesis import Hypothesis, independent_rows, parse_restrictions
+from ...base.ratio import RatioTest
+from ...base.saving import CorrectedWrapper
 from ...corrections.names import Correction
-from ...corrections.ratio import RatioTest
 from ...corrections.reference import PlainT
-from ...corrections.saving import CorrectedWrapper
 from ...exceptions import NotAvailableError
 from ..inference.averaging import MIXING, Average
 from ..inference.references import FURTHER_CORRECTIONS, References

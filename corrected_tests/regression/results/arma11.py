@@ -9,9 +9,9 @@ from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from ... import _compat
 from ..._options import check_alpha
-from ...corrections.hypothesis import parse_restrictions
+from ...base.hypothesis import parse_restrictions
+from ...base.saving import CorrectedWrapper
 from ...corrections.reference import f_point
-from ...corrections.saving import CorrectedWrapper
 from ...processes.box import midpoint_angles
 from ..inference.mixture import Mixture
 from ..inference.references import References

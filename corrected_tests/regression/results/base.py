@@ -15,14 +15,14 @@ import corrected_tests
 from ..._options import check_alpha, choose
 from ..._progress import activity
 from ..._typing import FloatArray
-from ...corrections.contrast import CorrectedFTest
-from ...corrections.frames import FrameSummaries
-from ...corrections.hypothesis import Hypothesis
-from ...corrections.inference import CorrectedInference
+from ...base.contrast import CorrectedFTest
+from ...base.frames import FrameSummaries
+from ...base.hypothesis import Hypothesis
+from ...base.inference import CorrectedInference
+from ...base.serial import SerialCorrelationTest
+from ...base.tables import Summary
 from ...corrections.names import Correction
 from ...corrections.reference import FReference, TReference
-from ...corrections.serial import SerialCorrelationTest
-from ...corrections.tables import Summary
 from ...exceptions import NotAvailableError, OptionError
 from ..estimation.design import Design
 from ..inference import diagnostics
@@ -34,7 +34,7 @@ from .plots import Plots
 from .prediction import Predictions
 
 if TYPE_CHECKING:
-    from ...corrections.size_results import SizeStudyResults
+    from ...base.size_results import SizeStudyResults
 
 
 class GLSResults(

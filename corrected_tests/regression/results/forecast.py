@@ -13,7 +13,7 @@ from scipy import special
 
 from ..._options import check_alpha
 from ..._typing import FloatArray, IntArray
-from ...corrections.forecasts import LabelledForecast
+from ...base.forecasts import LabelledForecast
 from ...corrections.integrated import IntegratedT
 from ...exceptions import DataError
 from ...processes.base import ErrorProcess

@@ -13,7 +13,7 @@ from ..._typing import BoolArray, FloatArray, IntArray
 from ...data.frames import as_new_rows, has_column, lookup
 from ...data.lags import RowTimes
 from ...data.new_rows import future_stamps, whole_periods
-from ...data.time_spacing import write_stamp
+from ...data.time.spacing import write_stamp
 from ...exceptions import DataError, OptionError
 from ...limits import MAX_HORIZON
 from ...processes.layout import Layout

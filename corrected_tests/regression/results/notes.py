@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...corrections.tables import format_number, format_pvalue
+from ...base.tables import format_number, format_pvalue
 from ...processes.arma11 import ARMA11
 from ..estimation.fit import Fit
 from ..inference.averaging import Average

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..._options import check_count
 from ..._typing import FloatArray
-from ...corrections.hypothesis import parse_restrictions
+from ...base.hypothesis import parse_restrictions
 from ...exceptions import OptionError
 from ...processes.layout import lagged_rows
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...corrections.tables import Summary, facts_table, format_number
+from ...base.tables import Summary, facts_table, format_number
 from ...exceptions import NotAvailableError
 from .notes import notes_of
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Alternative, FloatArray
-from ...corrections.hypothesis import Hypothesis
-from ...corrections.parameter_space import ValueT
+from ...base.hypothesis import Hypothesis
+from ...base.parameter_space import ValueT
 from ...corrections.reference import TReference
 from ...simulation import monte_carlo_error
 from ..arrays import standardize

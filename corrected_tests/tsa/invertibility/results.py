@@ -14,9 +14,9 @@ from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 from ... import _compat
 from ..._options import check_alpha, check_between, check_limit, choose
 from ..._typing import FloatArray, RandomSource
+from ...base.hypothesis import Hypothesis
 from ...corrections.bootstrap import BootstrapT
 from ...corrections.cumulants import t_from_draws
-from ...corrections.hypothesis import Hypothesis
 from ...corrections.names import Correction
 from ...corrections.reference import PlainT, TReference
 from ...exceptions import OptionError, SpecificationWarning, warn

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..._options import check_between
 from ..._typing import FloatArray
+from ...base.forecasts import LabelledForecast
 from ...corrections.bootstrap import usable_draws
-from ...corrections.forecasts import LabelledForecast
 from ...simulation import generator
 from .process import Process
 

@@ -13,8 +13,8 @@ import pandas as pd
 from ... import _compat
 from ..._options import check_count, check_limit, choose
 from ..._typing import FloatArray, RandomSource
+from ...base.contrast import data_removed
 from ...corrections.bootstrap import usable_draws
-from ...corrections.contrast import data_removed
 from ...data.columns import is_pandas
 from ...exceptions import NotAvailableError
 from ...limits import MAX_DESIGN_CELLS, MAX_DRAWS, MAX_HORIZON, MAX_ROWS

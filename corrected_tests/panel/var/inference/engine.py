@@ -8,8 +8,8 @@ import numpy as np
 
 from ...._options import choose
 from ...._typing import FloatArray
+from ....base.hypothesis import Hypothesis
 from ....corrections.cumulants import f_from_draws, t_from_draws
-from ....corrections.hypothesis import Hypothesis
 from ....corrections.names import Correction
 from ....corrections.reference import FReference, SquaredT, TReference
 from ....exceptions import DataError, NotAvailableError, OptionError

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ....base.tables import Summary, Table, format_number, format_pvalue
 from ....corrections.reference import f_tail
-from ....corrections.tables import Summary, Table, format_number, format_pvalue
 from ....exceptions import DataError, LimitError
 from ..estimation.blocks import Layout, needs_compact
 from ..estimation.gmm import GMM

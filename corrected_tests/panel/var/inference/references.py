@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ...._typing import Alternative, FloatArray
-from ....corrections.hypothesis import Hypothesis
+from ....base.hypothesis import Hypothesis
 from ....corrections.reference import (
     FReference,
     Reference,

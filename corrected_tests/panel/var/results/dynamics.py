@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...._options import check_alpha, check_limit, choose, fold
 from ...._typing import FloatArray
-from ....corrections.tables import Summary, Table
+from ....base.tables import Summary, Table
 from ....exceptions import OptionError
 from ....limits import MAX_DESIGN_CELLS
 from ..estimation.companion import responses

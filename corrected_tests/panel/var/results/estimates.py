@@ -11,9 +11,9 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
 from ...._typing import FloatArray
-from ....corrections.contrast import CorrectedFTest
-from ....corrections.hypothesis import Hypothesis, parse_restrictions
-from ....corrections.inference import CorrectedInference
+from ....base.contrast import CorrectedFTest
+from ....base.hypothesis import Hypothesis, parse_restrictions
+from ....base.inference import CorrectedInference
 from ....corrections.names import Correction
 from ....corrections.reference import FReference, PlainF, PlainT, TReference
 from ....exceptions import NotAvailableError

@@ -12,7 +12,7 @@ from scipy import special
 from ...._options import check_alpha, check_limit
 from ...._typing import FloatArray, IntArray
 from ....data.columns import float_matrix
-from ....data.formula import FormulaDesign, lookup
+from ....data.formula.build import FormulaDesign, lookup
 from ....data.frames import as_pandas
 from ....data.new_rows import whole_periods
 from ....data.panel import PanelData

@@ -11,10 +11,10 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from .... import _compat
 from ...._options import check_alpha, check_count
 from ...._typing import FloatArray, RandomSource
-from ....corrections.frames import FrameSummaries
-from ....corrections.saving import CorrectedWrapper
-from ....corrections.size_results import SizeStudyResults
-from ....corrections.tables import Summary
+from ....base.frames import FrameSummaries
+from ....base.saving import CorrectedWrapper
+from ....base.size_results import SizeStudyResults
+from ....base.tables import Summary
 from ....exceptions import NotAvailableError, OptionError
 from ....limits import MAX_HORIZON
 from ..estimation.likelihood import profile

@@ -9,9 +9,9 @@ import numpy as np
 
 from .... import _compat
 from ...._typing import FloatArray
-from ....corrections.hypothesis import independent_rows, parse_restrictions
-from ....corrections.refit_study import Cell, refit_study
-from ....corrections.size_results import SizeStudyResults
+from ....base.hypothesis import independent_rows, parse_restrictions
+from ....base.refit_study import Cell, refit_study
+from ....base.size_results import SizeStudyResults
 from ....exceptions import NotAvailableError, OptionError
 from .. import fitting
 from ..estimation.estimators import consistent_coefs

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....corrections.contrast import CorrectedTTest
-from ....corrections.tables import Summary, Table, facts_table, format_number, format_pvalue
+from ....base.contrast import CorrectedTTest
+from ....base.tables import Summary, Table, facts_table, format_number, format_pvalue
 from ..inference.engine import BIASED, LIKELIHOOD_TESTS
 from ..records import Options, PanelVARTest
 

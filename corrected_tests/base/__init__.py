@@ -1,0 +1,1 @@
+"""What every model shares: the formula model, ``correction=``, tests, tables and saving."""

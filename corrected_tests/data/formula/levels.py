@@ -1,0 +1,61 @@
+"""Finds the dummies of categories that a term declares, as ``pd.cut`` does, but no row has."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _compat
+from ..._typing import BoolArray
+from .terms import Rows
+from .text import callee, split_formula
+
+
+def _computed_levels(spec: Any, rows: Rows) -> Iterator[tuple[str, list[Any], pd.Series]]:
+    """Yield the name, levels and values of each such factor whose base is its first level."""
+    for name, levels in _compat.factor_levels(spec).items():
+        factors = () if name.isidentifier() else split_formula(f"~{name}").factors
+        node = factors[0].tree if len(factors) == 1 else None
+        if isinstance(node, ast.Call) and callee(node) == "C":
+            if len(node.args) != 1 or any(word.arg != "levels" for word in node.keywords):
+                continue
+            if factors[0].category and not node.keywords:
+                continue
+            node = node.args[0]
+        if node is not None and rows.is_per_row(values := rows.value(node)):
+            yield name, levels, pd.Series(np.asarray(values, dtype=object), dtype=object)
+
+
+def empty_columns(
+    spec: Any, exog: pd.DataFrame, rows: Rows, complete: BoolArray
+) -> tuple[list[str], list[str]]:
+    """Name the dummies without a row, and those of levels that replace a base without one."""
+    unused = exog.columns[~exog.to_numpy()[complete].any(axis=0)]
+    empty, bases = [column for column in unused if "[T." in column], []
+    for name, levels, values in _computed_levels(spec, rows):
+        empty += [column for column in unused if f"{name}[" in column and column not in empty]
+        seen = set(values[complete].unique())
+        first = next((place for place, level in enumerate(levels) if level in seen), 0)
+        pattern = re.compile(rf"(?:^|(?<=:)){re.escape(name)}\[T\..*?\](?=:|$)")
+        dummies = {column: pattern.findall(column) for column in exog.columns}
+        contrasts = list(dict.fromkeys(part for parts in dummies.values() for part in parts))
+        if first and len(contrasts) == len(levels) - 1:
+            bases += [column for column, parts in dummies.items() if contrasts[first - 1] in parts]
+            empty.append(f"{name}[{levels[0]}]")
+    return empty, bases
+
+
+def unseen_category(
+    spec: Any, empty: tuple[str, ...], built: pd.DataFrame, rows: Rows
+) -> str | None:
+    """Name one of the `empty` categories that the new rows `built` have."""
+    for name, levels, values in _computed_levels(spec, rows):
+        base = f"{name}[{levels[0]}]"
+        if base in empty and levels[0] in set(values[built.index].unique()):
+            return base
+    return next((name for name in built.columns.intersection(empty) if built[name].any()), None)

@@ -1,0 +1,1 @@
+"""Reads time stamps of any common kind, and places them on one axis."""

@@ -1,0 +1,1 @@
+"""The effect of an intervention: thin layers over the regressions."""

@@ -1,0 +1,55 @@
+"""What a formula says about the outcome: whether it is a logarithm, and of what."""
+
+from __future__ import annotations
+
+import ast
+import math
+from typing import NamedTuple
+
+from .._options import check_flag
+from ..data.formula.text import callee, column_of, split_formula
+
+_LOGARITHMS = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
+
+
+class Outcome(NamedTuple):
+    """The outcome as it is modelled, and the quantity that per cent changes are about."""
+
+    label: str
+    quantity: str
+    #: What turns the outcome into a natural logarithm; 0 if it is not logged.
+    to_log: float
+    #: The columns that it is made of.
+    variables: tuple[str, ...]
+
+    @classmethod
+    def read(cls, formula: str, logged: bool | None) -> Outcome:
+        """Read the response. `logged` overrides what its text suggests."""
+        response = split_formula(formula).factors[0]
+        label = column_of(response.tree) or response.text
+        to_log, quantity = _logarithm(response.tree) or (0.0, label)
+        if logged is not None and check_flag("logged", logged) != bool(to_log):
+            to_log, quantity = (1.0, f"exp({label})") if logged else (0.0, label)
+        return cls(label, quantity, to_log, response.variables)
+
+
+def _logarithm(node: ast.AST | None) -> tuple[float, str] | None:
+    """Return c and x if c times the expression is the natural logarithm of x."""
+    if isinstance(node, ast.Call) and len(node.args) == 1:
+        name, inner = callee(node) or getattr(node.func, "attr", ""), node.args[0]
+        if name in _LOGARITHMS:
+            return _LOGARITHMS[name], "1 + " * (name == "log1p") + (
+                column_of(inner) or ast.unparse(inner)
+            )
+        return _logarithm(inner) if name == "I" else None
+    if not isinstance(node, ast.BinOp):
+        return None
+    left, right = _logarithm(node.left), _logarithm(node.right)
+    if left and right and left[0] == right[0] and isinstance(node.op, ast.Sub | ast.Add):
+        top, bottom = (text if text.isidentifier() else f"({text})" for _, text in (left, right))
+        return left[0], f"{top} {'/' if isinstance(node.op, ast.Sub) else '*'} {bottom}"
+    found, other = (left, node.right) if left else (right, node.left)
+    number = other.value if isinstance(other, ast.Constant) else None
+    if found and isinstance(node.op, ast.Mult) and isinstance(number, int | float) and number > 0:
+        return found[0] / number, found[1]
+    return None

@@ -1,0 +1,1 @@
+"""The size studies and moment tables of the regressions."""

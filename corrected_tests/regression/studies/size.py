@@ -1,0 +1,190 @@
+"""Size and power studies on the user's own design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._options import (
+    check_alpha,
+    check_alternative,
+    check_between,
+    check_count,
+    check_limit,
+    choose,
+    reject_keywords,
+)
+from ..._typing import FloatArray, RandomSource
+from ...base.hypothesis import independent_rows, parse_restrictions
+from ...base.size_results import SizeStudyResults, listed, tabulate_rejections
+from ...corrections.names import parse_correction
+from ...exceptions import NotAvailableError, OptionError
+from ...limits import MAX_REPLICATIONS
+from ...simulation import resolve_seed
+from ..estimation.design import involves_lost
+from ..estimation.estimators import Estimator
+from ..inference.calibration import DEFAULT_MAX_AR
+from ..inference.moments import default_nsim
+from ..inference.references import FURTHER_CORRECTIONS
+from .inputs import Setting
+from .moment_table import MomentTable
+from .replications import INNOVATIONS, Study
+
+_FEW_REPLICATIONS = 50
+
+
+def size_study(
+    exog: Any,
+    r_matrix: Any,
+    *,
+    ar: Any = None,
+    ma: Any = None,
+    corrections: str | Sequence[str] = ("none", "auto"),
+    alpha: Any = 0.05,
+    alternative: str | Sequence[str] = "two-sided",
+    errors: Mapping[str, float] | None = None,
+    nrep: int | None = None,
+    effect: Any = 0.0,
+    scale: float | None = None,
+    innovations: str = "normal",
+    method: str = "penalized-reml",
+    order: tuple[int, int] | None = None,
+    time: Any = None,
+    groups: Any = None,
+    fixed: dict[str, float] | None = None,
+    moments: str | MomentTable = "table",
+    nsim: int | None = None,
+    monotone: bool = True,
+    max_ar: float = DEFAULT_MAX_AR,
+    fit_rng: RandomSource = None,
+    rng: RandomSource = None,
+    n_jobs: int | None = None,
+    backend: str | None = None,
+    progress: bool | None = None,
+    **kwargs: Any,
+) -> SizeStudyResults:
+    """Simulate how often each test of a regression rejects on the given regressors.
+
+    Parameters
+    ----------
+    exog : array_like, ARMA11GLS or ARIMAGLS
+        The regressors of an `ARMA11GLS`, or a model whose regressors, times and errors are used.
+    r_matrix : str, array_like or tuple
+        The hypothesis. One restriction runs ``t_test``, and several run ``f_test``.
+    ar, ma : float or sequence of float, optional
+        The true values to cross. By default -0.9, -0.5, 0, 0.5 and 0.9 for a parameter that
+        is estimated, and otherwise the value that the model assumes. An `ARIMAGLS` has fewer
+        default cells, and takes ``ar=1`` for a unit root. Its true errors have the differences
+        of its order, and ``ar`` and ``ma`` are their first partial autocorrelations.
+    errors : dict, optional
+        For an `ARIMAGLS`, further true partial autocorrelations, as in ``{"ar.S.L12": 0.6}``.
+    corrections : str or sequence of str
+        The tests. ``"bootstrap"`` costs `nsim` refits for every replication.
+    alpha : float or sequence of float
+        The levels.
+    alternative : str or sequence of str
+        ``"two-sided"``, ``"larger"`` or ``"smaller"``, for one restriction.
+    nrep : int, optional
+        Replications in each cell: 2,000 with ARMA(1,1) errors, and otherwise 500.
+    effect : float or array_like
+        How far the truth is from the null; anything but 0 gives power. It counts true GLS
+        standard errors, as a Mahalanobis distance for several restrictions, unless `scale`
+        is given.
+    scale : float, optional
+        The innovation variance, such as ``res.scale``. With it, `effect` is in the units of
+        the restrictions themselves.
+    innovations : {"normal", "t", "skewed"}
+        Normal, Student's t with 5 degrees of freedom, or a centred exponential.
+    method, nsim, monotone, max_ar
+        As for `ARMA11GLS.fit`.
+    order, time, groups
+        As for `ARMA11GLS`.
+    fixed : dict, optional
+        The ``ar`` or ``ma`` that every fit holds fixed, as in ``{"ma": 0.5}``.
+    moments : {"table", "exact"} or MomentTable
+        Interpolate the moments from a table, or simulate them anew for every replication, as
+        errors beyond ARMA(1,1) always do.
+    fit_rng : int or Generator, optional
+        The ``rng`` of every fit.
+    rng : int or Generator, optional
+        The source of the replications. The default seed is fixed.
+    n_jobs : int, optional
+        The number of joblib workers. The rates do not depend on it.
+    backend : str, optional
+        A joblib backend such as ``"dask"``; by default that of ``joblib.parallel_config``.
+    progress : bool, optional
+        By default a long run shows a bar on a terminal or in a notebook, and nowhere else.
+
+    Returns
+    -------
+    SizeStudyResults
+        The rejection rates with their Monte Carlo errors.
+
+    References
+    ----------
+    Tatsi, D. (2025). Small sample size corrections of the t- and F-econometric tests in the
+    linear models with ARMA(1,1) disturbances. PhD thesis, University of Ioannina. Chapter 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import corrected_tests as ct
+    >>> trend = np.vander(np.arange(20.0), 2)
+    >>> study = ct.size_study(trend, [1, 0], ar=0.9, order=(1, 0), nrep=1000)
+    >>> study.table[["ar", "correction", "rate"]].round(2)
+        ar correction  rate
+    0  0.9       none  0.28
+    1  0.9       auto  0.04
+    """
+    reject_keywords("size_study", kwargs, size_study.__kwdefaults__ or ())
+    setting = Setting.read(exog, order, time, groups, fixed or {})
+    design, estimator = setting.design, Estimator.of(method, setting.process)
+    cells = setting.cells(ar, ma)
+    if nrep is None:
+        nrep = 2000 if setting.process.expands_well else 500
+    nrep = check_count("nrep", nrep, 1, MAX_REPLICATIONS)
+    check_limit("nrep times the number of cells", nrep * len(cells), MAX_REPLICATIONS)
+    matrix, value = parse_restrictions(r_matrix, setting.names)
+    matrix, _ = independent_rows(matrix, value, np.linalg.norm(design.to_params, axis=1))
+    if involves_lost(matrix, design.to_params, design.lost).any():
+        raise NotAvailableError(
+            "The hypothesis involves a column that differences or fixed effects remove, so it "
+            "cannot be tested. Study another hypothesis."
+        )
+    labels = listed("corrections", corrections)
+    further = FURTHER_CORRECTIONS + ("averaged",) * bool(setting.families)
+    study = Study(
+        design, estimator, setting.families, design.restrict(matrix),
+        default_nsim(nsim, design.nobs), resolve_seed(fit_rng),
+        check_between("max_ar", max_ar, 0, 1),
+        [parse_correction(label, further, monotone=monotone) for label in labels],
+        [check_alternative(side) for side in listed("alternative", alternative)],
+        [check_alpha(level) for level in listed("alpha", alpha)],
+        _check_effect(effect, len(matrix), scale),
+        None if scale is None else check_between("scale", scale, 0, np.inf),
+        choose("innovations", innovations, INNOVATIONS),
+        resolve_seed(rng),
+    )  # fmt: skip
+    if len(matrix) > 1 and study.alternatives != ["two-sided"]:
+        raise OptionError("A test of several restrictions has no side. Leave alternative out.")
+    truths = [setting.truth(cell_ar, cell_ma, errors or {}) for cell_ar, cell_ma in cells]
+    workers: dict[str, Any] = {"n_jobs": n_jobs, "backend": backend, "progress": progress}
+    study = study.prepared(moments, workers if nrep * len(cells) > _FEW_REPLICATIONS else None)
+    table = tabulate_rejections(
+        cells.to_frame().to_dict("records"), labels, study.alternatives, study.levels,
+        study.run(truths, nrep, workers), nrep,
+    )  # fmt: skip
+    return SizeStudyResults(table, nrep, bool(study.effect.any()), study.describe())
+
+
+def _check_effect(effect: Any, size: int, scale: float | None) -> FloatArray:
+    values = [
+        check_between("effect", value, -np.inf, np.inf) for value in np.ravel(effect).tolist()
+    ]
+    if len(values) != 1 and (scale is None or len(values) != size):
+        raise OptionError(
+            f"effect has {len(values)} values. Give one, or with scale one for each restriction."
+        )
+    return np.resize(values, size)

@@ -1,1 +1,0 @@
-"""Studies built on the regressions: size and power, moment tables, interrupted series."""
