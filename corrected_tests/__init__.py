@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _moved
+from . import _moved, _options
 
 # Not lazy: statsmodels sets warning filters on import, which must come before the user's own.
 from . import exceptions as exceptions
@@ -27,6 +27,9 @@ _HOMES = {
     "MomentTable": "regression.studies.moment_table",
     "size_study": "regression.studies.size",
     "SizeStudyResults": "base.size_results",
+    "results_table": "base.results_table",
+    "ResultsTable": "base.results_table",
+    "add_constant": "base.dropin",
     "ARMA11MML": "tsa",
     "ARMA11MMLResults": "tsa",
     "MAInvertibility": "tsa",
@@ -57,7 +60,7 @@ def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return importlib.import_module(f".{name}", __name__)
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        raise _options.missing_attribute(__name__, name)
     value = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
     return value
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,18 @@ import patsy
 import patsy.builtins
 import statsmodels
 from statsmodels.base import wrapper
+from statsmodels.base.data import ModelData
+from statsmodels.base.model import Model
 from statsmodels.formula.formulatools import handle_formula_data
 from statsmodels.regression._prediction import PredictionResults as PredictionResults
 from statsmodels.regression.linear_model import RegressionModel
+
+if TYPE_CHECKING:
+    from formulaic import ModelSpec
+
+#: A formula engine's record of a design.
+Spec: TypeAlias = "patsy.DesignInfo | ModelSpec"
+Item = TypeVar("Item")
 
 _HAS_TWO_ENGINES = tuple(int(part) for part in statsmodels.__version__.split(".")[:2]) >= (0, 15)
 _SPEC_ATTRIBUTE = "model_spec" if _HAS_TWO_ENGINES else "design_info"
@@ -87,7 +96,7 @@ def _plain(matrix: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(matrix.to_numpy(float), index=matrix.index, columns=list(matrix.columns))
 
 
-def apply_spec(spec: Any, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> pd.DataFrame:
+def apply_spec(spec: Spec, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> pd.DataFrame:
     """Return the regressors that a fitted design gives for the complete rows of new data."""
     if isinstance(spec, patsy.DesignInfo):
         return _plain(patsy.build_design_matrices([spec], frame, return_type="dataframe")[0])
@@ -97,7 +106,7 @@ def apply_spec(spec: Any, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> 
         return _plain(spec.get_model_matrix(frame, context=dict(namespace)))
 
 
-def drop_terms(spec: Any, names: Iterable[str]) -> Any:
+def drop_terms(spec: Spec, names: Iterable[str]) -> Spec:
     """Return the design record without the terms called `names`."""
     if isinstance(spec, patsy.DesignInfo):
         return spec.subset([term for term in spec.term_names if term not in names])
@@ -105,7 +114,7 @@ def drop_terms(spec: Any, names: Iterable[str]) -> Any:
     return spec.subset([term for term in spec.terms if str(term) not in unwanted])
 
 
-def term_columns(spec: Any) -> dict[str, list[str]]:
+def term_columns(spec: Spec) -> dict[str, list[str]]:
     """Return the names of each term's columns."""
     names = list(spec.column_names)
     if isinstance(spec, patsy.DesignInfo):
@@ -116,7 +125,7 @@ def term_columns(spec: Any) -> dict[str, list[str]]:
     }
 
 
-def factor_levels(spec: Any) -> dict[str, list[Any]]:
+def factor_levels(spec: Spec) -> dict[str, list[Any]]:
     """Return the levels of each categorical factor."""
     if isinstance(spec, patsy.DesignInfo):
         infos = spec.factor_infos.items()
@@ -125,7 +134,7 @@ def factor_levels(spec: Any) -> dict[str, list[Any]]:
     return {name: list(state["categories"]) for name, (_, state) in states if "categories" in state}
 
 
-def narrow_spec(spec: Any, columns: Sequence[str]) -> Any:
+def narrow_spec(spec: Spec, columns: Sequence[str]) -> Spec:
     """Return a record whose terms have only these columns. It can label them, not build them."""
     if not isinstance(spec, patsy.DesignInfo):
         structure = [
@@ -142,7 +151,7 @@ def narrow_spec(spec: Any, columns: Sequence[str]) -> Any:
     return narrow
 
 
-def set_spec(model: Any, design: Any) -> None:
+def set_spec(model: Model, design: Any) -> None:
     """Put the record of a formula's terms where statsmodels looks for it.
 
     statsmodels takes the terms' columns for the parameters, which holds only in a regression.
@@ -151,26 +160,26 @@ def set_spec(model: Any, design: Any) -> None:
     setattr(model.data, _SPEC_ATTRIBUTE, spec)
 
 
-def has_terms(data: Any) -> bool:
+def has_terms(data: ModelData) -> bool:
     """Say whether statsmodels will find a design record."""
     return getattr(data, _SPEC_ATTRIBUTE, None) is not None
 
 
-def shallow_copy(item: Any) -> Any:
+def shallow_copy(item: Item) -> Item:
     """Copy an object's attributes. ``copy.copy`` would pickle them and run the formula again."""
     twin = object.__new__(type(item))
     vars(twin).update(vars(item))
     return twin
 
 
-def without_spec(data: Any) -> Any:
+def without_spec(data: ModelData) -> ModelData:
     """Copy a model's ``data`` so that statsmodels does not run the formula again on loading."""
     bare = shallow_copy(data)
     vars(bare).pop(_SPEC_ATTRIBUTE, None)
     return bare
 
 
-def copy_without_rows(model: Any) -> Any:
+def copy_without_rows(model: Model) -> Model:
     """Copy a model with every per-row object blanked and the names kept."""
     bare = shallow_copy(model)
     bare.data = shallow_copy(model.data)
@@ -186,23 +195,23 @@ def copy_without_rows(model: Any) -> Any:
     return bare
 
 
-def start_regression(model: Any) -> None:
+def start_regression(model: Model) -> None:
     """Do what ``RegressionModel.initialize`` does, but for the whitening."""
     model.nobs = float(len(model.endog))
     model._df_model = model._df_resid = model.rank = None
 
 
-def register_rows(model: Any, *attributes: str) -> None:
+def register_rows(model: Model, *attributes: str) -> None:
     """Name further per-row attributes of a model for `copy_without_rows` to blank."""
     model._data_attr.extend(attributes)
 
 
-def register_options(model: Any, *attributes: str) -> None:
+def register_options(model: Model, *attributes: str) -> None:
     """Name the attributes from which statsmodels can build the same model again."""
     model._init_keys.extend(attributes)
 
 
-def erase_cached(results: Any, names: Iterable[str]) -> None:
+def erase_cached(results: object, names: Iterable[str]) -> None:
     """Forget lazy values, whether statsmodels or ``functools.cached_property`` holds them."""
     for name in names:
         vars(results).pop(name, None)
@@ -210,7 +219,7 @@ def erase_cached(results: Any, names: Iterable[str]) -> None:
 
 
 def label_outputs(
-    wrapper_class: Any,
+    wrapper_class: type[wrapper.ResultsWrapper],
     results_class: type,
     attributes: Mapping[str, Any] | None = None,
     methods: Mapping[str, Any] | None = None,

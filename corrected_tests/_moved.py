@@ -40,6 +40,7 @@ HOMES = {
     "regression.prediction": ["regression.results.prediction", "regression.results.forecast"],
     "regression.size_results": ["base.size_results"],
     "regression.summary": ["regression.results.summary"],
+    "tsa.tail_test": ["base.tail_test"],
     "studies": [],
     **_moved("studies.", "regression.studies.", "inputs moment_table replications size"),
     "studies.interrupted": ["effects.interrupted"],

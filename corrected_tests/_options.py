@@ -15,6 +15,52 @@ from .exceptions import LimitError, OptionError, UnknownKeywordError
 
 Name = TypeVar("Name", bound=str)
 
+_NO_SANDWICH = (
+    "The corrected tests take the place of a robust covariance such as 'HAC', which rejects far "
+    "too often in a short series: write .fit(). For several series, pass groups= to the model."
+)
+_NO_WEIGHTS = "For known precisions, write ctf.arimagls(formula, data, weights=...)."
+#: What to write in place of a keyword of statsmodels' models.
+_ADVICE = {
+    "cov_type": _NO_SANDWICH,
+    "cov_kwds": _NO_SANDWICH,
+    "trend": (
+        "A regression takes its constant and trend as regressors: write "
+        "ctf.arimagls('y ~ t + x', data), or ct.ARIMAGLS(y, ct.add_constant(X)). A formula has a "
+        "constant already."
+    ),
+    "rho": "For AR(p) errors, write ctf.arimagls(formula, data, order=(p, 0, 0)).fit().",
+    "sigma": _NO_WEIGHTS,
+    "weights": _NO_WEIGHTS,
+    "dates": "Pass the dates as time=.",
+    "freq": "The frequency is read from the index, or from time=.",
+    "maxiter": "The search needs no settings: leave it out.",
+    "start_params": "The search needs no settings: leave it out.",
+}
+#: statsmodels' models, and the options by which ``ARIMAGLS`` stands for each.
+_COUNTERPARTS = {
+    "ols": "",
+    "gls": "",
+    "wls": ", weights=...",
+    "glsar": ", order=(p, 0, 0)",
+    "arima": ", order=(p, d, q)",
+    "sarimax": ", order=(p, d, q), seasonal_order=(P, D, Q, s)",
+    "mixedlm": ", groups=..., group_effects='random'",
+}
+
+
+def missing_attribute(module: str, name: str) -> AttributeError:
+    """Build the error for a name that a module lacks, with the call for one of statsmodels'."""
+    message = f"module {module!r} has no attribute {name!r}"
+    options = _COUNTERPARTS.get(name.lower())
+    if options is None:
+        return AttributeError(message)
+    if name.islower():
+        call = f"ctf.arimagls(formula, data, time=...{options}).fit()"
+    else:
+        call = f"ct.ARIMAGLS(y, X{options}).fit()"
+    return AttributeError(f"{message}. For corrected tests, write {call}.")
+
 
 def fold(value: object) -> str:
     """Spell an option so that case, and ``-`` against ``_`` or a space, do not matter."""
@@ -56,7 +102,7 @@ def check_between(name: str, value: Any, low: float, high: float, *, closed: boo
     raise OptionError(f"{name}={value!r} is not valid. Use a number {span.format(low, high)}.")
 
 
-def check_alpha(alpha: Any) -> float:
+def check_alpha(alpha: object) -> float:
     """Return a significance level as a float."""
     return check_between("alpha", alpha, 0, 1)
 
@@ -79,7 +125,8 @@ def check_count(name: str, value: Any, low: int, limit: int) -> int:
 def reject_keywords(owner: str, keywords: Mapping[str, Any], valid: Iterable[str]) -> None:
     """Raise if a call left any `keywords` over, listing those that it takes."""
     if keywords:
+        advice = dict.fromkeys(f" {_ADVICE[name]}" for name in keywords if name in _ADVICE)
         raise UnknownKeywordError(
             f"{owner} got the unknown keyword {', '.join(map(repr, keywords))}. "
-            f"It takes {', '.join(valid)}."
+            f"It takes {', '.join(valid)}.{''.join(advice)}"
         )

@@ -9,7 +9,7 @@ functions below run instead, on arrays of that length, and do check.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -17,11 +17,15 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 from ._jit import primitive
 from ._typing import FloatArray
 
 WIDTH = 8
+#: A pack as the plain functions see it.
+Pack = FloatArray
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _CACHE_LINE = 64
 
@@ -35,19 +39,19 @@ def zeros(*counts: int) -> list[FloatArray]:
 
 
 @primitive
-def load(packs: FloatArray, index: int) -> Any:
+def load(packs: FloatArray, index: int) -> Pack:
     """Return the pack at a flat, non-negative `index`."""
     return packs.reshape(-1, WIDTH)[index].copy()
 
 
 @primitive
-def store(packs: FloatArray, index: int, pack: Any) -> None:
+def store(packs: FloatArray, index: int, pack: Pack) -> None:
     """Write the pack at a flat, non-negative `index`."""
     packs.reshape(-1, WIDTH)[index] = pack
 
 
 @primitive
-def take(values: FloatArray, row: int, first: int) -> Any:
+def take(values: FloatArray, row: int, first: int) -> Pack:
     """Return a pack from a flat `row` of any C-contiguous array, from its lane `first` on.
 
     Where the last axis runs out, its last lane repeats.
@@ -57,26 +61,26 @@ def take(values: FloatArray, row: int, first: int) -> Any:
 
 
 @primitive
-def put(values: FloatArray, row: int, first: int, pack: Any) -> None:
+def put(values: FloatArray, row: int, first: int, pack: Pack) -> None:
     """Write a pack where `take` would read it."""
     lanes = np.minimum(first + np.arange(WIDTH), values.shape[-1] - 1)
     values.reshape(-1, values.shape[-1])[row, lanes] = pack
 
 
 @primitive
-def root(pack: Any) -> Any:
+def root(pack: Pack) -> Pack:
     """Return the square roots."""
     return np.sqrt(pack)
 
 
 @primitive
-def lesser(pack: Any, other: Any) -> Any:
+def lesser(pack: Pack, other: Pack) -> Pack:
     """Return the smaller number in each lane."""
     return np.where(pack < other, pack, other)
 
 
 @primitive
-def spread(value: float) -> Any:
+def spread(value: float) -> Pack:
     """Return a pack with `value` in every lane."""
     return np.full(WIDTH, value)
 
@@ -90,7 +94,7 @@ _PACK = _PackType("pack")
 
 @extending.register_model(_PackType)
 class _PackModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: Any, kind: types.Type) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
@@ -98,17 +102,21 @@ def _declare(function: Callable[..., Any], typer: Callable[..., Any]) -> None:
     extending.type_callable(function)(lambda context: typer)
 
 
-def _holds_packs(kind: Any) -> bool:
+def _holds_packs(kind: types.Type) -> bool:
     return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype == types.float64
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [index], inbounds=True)
 
 
-def _as_pack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _as_pack(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value
+) -> ir.Value:
     if kind == _PACK:
         return value
     lane = ir.IntType(32)
@@ -118,17 +126,23 @@ def _as_pack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 @extending.lower_builtin(load, types.Array, types.Integer)
-def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _load(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     return builder.load(_address(context, builder, signature, arguments), align=8)
 
 
 @extending.lower_builtin(store, types.Array, types.Integer, _PACK)
-def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _store(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()
 
 
-def _lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+def _lanes(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> tuple[ir.Value, ir.Value]:
     """Return the address of the first lane that `take` reads, and how many follow it."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     length = builder.extract_value(array.shape, signature.args[0].ndim - 1)
@@ -139,14 +153,18 @@ def _lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[
     return start, builder.sub(builder.sub(length, first), length.type(1))
 
 
-def _each_lane(builder: Any, start: Any, last: Any) -> Iterator[tuple[Any, Any]]:
+def _each_lane(
+    builder: ir.IRBuilder, start: ir.Value, last: ir.Value
+) -> Iterator[tuple[ir.Value, ir.Value]]:
     for lane in map(last.type, range(WIDTH)):
         offset = builder.select(builder.icmp_signed("<", last, lane), last, lane)
         yield lane, builder.gep(start, [offset])
 
 
 @extending.lower_builtin(take, types.Array, types.Integer, types.Integer)
-def _take(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _take(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     start, last = _lanes(context, builder, signature, arguments)
     slot = cgutils.alloca_once(builder, _VECTOR)
     with builder.if_else(builder.icmp_signed(">=", last, last.type(WIDTH - 1))) as (whole, part):
@@ -161,7 +179,9 @@ def _take(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @extending.lower_builtin(put, types.Array, types.Integer, types.Integer, _PACK)
-def _put(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _put(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     start, last = _lanes(context, builder, signature, arguments)
     with builder.if_else(builder.icmp_signed(">=", last, last.type(WIDTH - 1))) as (whole, part):
         with whole:
@@ -173,27 +193,38 @@ def _put(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @extending.lower_builtin(root, _PACK)
-def _root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _root(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 @extending.lower_builtin(lesser, _PACK, _PACK)
-def _lesser(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _lesser(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
 
 
 @extending.lower_builtin(spread, types.Number)
-def _spread(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _spread(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     return _as_pack(context, builder, signature.args[0], arguments[0])
 
 
 def _define_arithmetic(operations: tuple[Callable[..., Any], ...], instruction: str) -> None:
-    def typer(left: Any, right: Any) -> Any:
+    def typer(left: types.Type, right: types.Type) -> types.Type | None:
         usable = all(kind == _PACK or isinstance(kind, types.Number) for kind in (left, right))
         return _PACK if usable and _PACK in (left, right) else None
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         pairs = zip(signature.args, arguments, strict=True)
         packs = (_as_pack(context, builder, *pair) for pair in pairs)
         return getattr(builder, instruction)(*packs)

@@ -62,7 +62,7 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     return current
 
 
-def write_sealed(results: Any, file: IO[bytes]) -> None:
+def write_sealed(results: object, file: IO[bytes]) -> None:
     """Pickle `results` together with a checksum."""
     payload = pickle.dumps(results, protocol=4)
     size = pickle.BINBYTES8 + len(payload).to_bytes(8, "little")
@@ -147,7 +147,7 @@ def write_atomically(path: str | os.PathLike[str], write: Callable[[IO[bytes]], 
         scratch.unlink(missing_ok=True)
 
 
-def freeze_design(design: Any) -> bytes:
+def freeze_design(design: object) -> bytes:
     """Serialise a formula engine's design record and namespace.
 
     statsmodels instead runs the formula again on loading, which needs every row of the data
@@ -163,7 +163,7 @@ def copy_design(design: Any, without: Iterable[Any]) -> Any:
     unwanted, shared = {id(item) for item in without}, [None]
 
     class Writer(_DesignPickler):
-        def persistent_id(self, item: Any) -> int | None:
+        def persistent_id(self, item: object) -> int | None:
             if id(item) in unwanted:
                 return 0
             if not isinstance(item, types.FunctionType) or item is _rebuild:
@@ -179,14 +179,14 @@ def copy_design(design: Any, without: Iterable[Any]) -> Any:
     return Reader(io.BytesIO(buffer.getvalue())).load()
 
 
-def holds_rows(item: Any, count: int) -> bool:
+def holds_rows(item: object, count: int) -> bool:
     """Say whether an object has, at any depth, a table or a collection `count` long."""
 
     class Found(Exception):
         pass
 
     class Searcher(_DesignPickler):
-        def persistent_id(self, part: Any) -> None:
+        def persistent_id(self, part: object) -> None:
             shape = getattr(part, "shape", None)
             sizes = [len(part)] if isinstance(part, list | tuple | dict | set) else shape
             if isinstance(sizes, list | tuple) and max(sizes, default=0) >= count:
@@ -222,7 +222,7 @@ def _rebuild(cls: type, attributes: dict[str, Any]) -> Any:
 
 
 class _DesignPickler(pickle.Pickler):
-    def reducer_override(self, item: Any) -> Any:
+    def reducer_override(self, item: object) -> Any:
         if isinstance(item, types.ModuleType):
             return importlib.import_module, (item.__name__,)
         if isinstance(item, types.FunctionType):

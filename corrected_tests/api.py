@@ -1,5 +1,8 @@
 """Every public model and function, imported at once as in ``statsmodels.api``."""
 
+from ._options import missing_attribute
+from .base.dropin import add_constant
+from .base.results_table import ResultsTable, results_table
 from .base.size_results import SizeStudyResults
 from .effects.interrupted import (
     InterruptedPower,
@@ -38,7 +41,9 @@ __all__ = [
     "MomentTable",
     "PanelVAR",
     "PanelVARResults",
+    "ResultsTable",
     "SizeStudyResults",
+    "add_constant",
     "ccr_test",
     "confidence_region",
     "interrupted_power",
@@ -49,6 +54,11 @@ __all__ = [
     "panel_serial_test",
     "panel_serial_tests",
     "residual_correlation_test",
+    "results_table",
     "simulate_panel_var",
     "size_study",
 ]
+
+
+def __getattr__(name: str) -> object:
+    raise missing_attribute(__name__, name)

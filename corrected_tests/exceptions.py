@@ -5,6 +5,9 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import statsmodels
 from statsmodels.tools import sm_exceptions
@@ -82,9 +85,28 @@ _LIBRARY_FILES = (
     os.path.join(os.path.dirname(warnings.__file__), "functools.py"),
 )
 
+_HELD: ContextVar[list[Warning] | None] = ContextVar("held_warnings", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[Warning]]:
+    """Collect this package's warnings in place of issuing them, in the calling thread only.
+
+    ``warnings.catch_warnings`` would change the filters of every thread.
+    """
+    held: list[Warning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's own line."""
+    if (held := _HELD.get()) is not None:
+        held.append(category(message))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_LIBRARY_FILES):
         frame, level = frame.f_back, level + 1

@@ -10,14 +10,20 @@ import pandas as pd
 from statsmodels.stats.contrast import ContrastResults
 
 from .._options import check_alpha
-from .._typing import Alternative, FloatArray
+from .._typing import Alternative, BoolArray, FloatArray, Numbers
 from ..corrections.reference import FReference, TReference, f_tail, symmetric_pvalue
 from ..exceptions import NotAvailableError, OptionError
+from ..simulation import is_bound
 from .hypothesis import Hypothesis
 from .parameter_space import ValueT, certain_pvalue, needs_no_standard_error, possible_range
-from .tables import Table, format_number, format_pvalue
+from .tables import Table, TextSummary, facts_table, format_number, format_pvalue
 
 _P_HEADINGS = {"two-sided": "P>|{}|", "larger": "P>{}", "smaller": "P<{}"}
+#: The correction's name in a row that differences or fixed effects remove.
+REMOVED = "removed"
+NOT_IDENTIFIED = "not identified"
+_PLAIN_NAMES = {"t", "normal", REMOVED}
+_CORRECTED = "P-values and intervals are corrected: they do not follow from std err and {}."
 
 
 def data_removed(what: str) -> NotAvailableError:
@@ -58,6 +64,7 @@ class CorrectedTTest(ContrastResults):
     # Tests saved before effects had a range load with these.
     _ranges: Any = ((-np.inf, np.inf),)
     _certain: Sequence[float | None] = ()
+    _unidentified: bool | BoolArray = False
 
     def __init__(
         self,
@@ -65,6 +72,7 @@ class CorrectedTTest(ContrastResults):
         references: Sequence[TReference],
         alternative: Alternative,
         plain_df: float,
+        process: str = "",
     ) -> None:
         effect = np.array([row.effect[0] for row in rows])
         self._sd = np.array([row.sd for row in rows])
@@ -77,7 +85,8 @@ class CorrectedTTest(ContrastResults):
             super().__init__(effect=effect, t=statistic, sd=sd, df_denom=plain_df)
         dfs = [float(reference.shown_df or reference.df) for reference in references]
         self.df_denom = dfs[0] if len(set(dfs)) == 1 else np.array(dfs)
-        self.alternative = alternative
+        self.alternative, self.process = alternative, process
+        self._unidentified = np.array([reference.unidentified for reference in references])
         self.correction = _squeeze([reference.name for reference in references])
         self.reason = _squeeze([reference.reason for reference in references])
         self._references: Sequence[TReference] | None = references
@@ -117,23 +126,47 @@ class CorrectedTTest(ContrastResults):
             self._references = None
 
     @property
-    def pvalue_is_bound(self) -> Any:
-        """Whether each p-value is the least that its simulation can give, and so a bound."""
-        floors = np.array(self._floors)
-        return _squeeze(list((floors > 0) & (self.pvalue <= floors * (1 + 1e-9))))
+    def pvalue_floor(self) -> Numbers:
+        """The least p-value that each row's simulation can give; 0 if nothing is simulated."""
+        return _squeeze(self._floors)
 
     @property
-    def corrected_statistic(self) -> Any:
+    def pvalue_is_bound(self) -> bool | BoolArray:
+        """Whether each p-value is at `pvalue_floor`, and so only an upper bound."""
+        return _squeeze(list(map(is_bound, np.atleast_1d(self.pvalue), self._floors)))
+
+    def not_identified(self, alpha: float = 0.05) -> BoolArray:
+        """Mark the rows to which the data set no limit, because the errors may hide a level.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        ndarray of bool
+            True where differences or fixed effects remove the effect, or where a unit root has
+            so much weight that the interval is the whole line.
+        """
+        unbounded = np.isinf(self.conf_int(alpha)).all(axis=1)
+        names = np.atleast_1d(self.correction)
+        # Tests saved before format 3 tell a level only by their reason.
+        levels = self._unidentified | np.char.endswith(self.reason, "unidentified.")
+        return (names == REMOVED) | (unbounded & levels)
+
+    @property
+    def corrected_statistic(self) -> Numbers:
         """The statistic to compare with the plain critical value."""
         return _squeeze([ref.corrected(t) for ref, t in self._pairs("corrected_statistic")])
 
     @property
-    def mc_error(self) -> Any:
+    def mc_error(self) -> Numbers:
         """The Monte Carlo standard error of each p-value; zero if nothing is simulated."""
         errors = [ref.mc_error(t, self.alternative) for ref, t in self._pairs("mc_error")]
         return _squeeze(self._unless_certain(errors, 0.0))
 
-    def critical_value(self, alpha: float = 0.05) -> Any:
+    def critical_value(self, alpha: float = 0.05) -> Numbers:
         """Return the critical value for the plain statistic `tvalue`.
 
         Parameters
@@ -190,7 +223,20 @@ class CorrectedTTest(ContrastResults):
     def summary_frame(
         self, xname: Sequence[str] | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Return the tests as a DataFrame with statsmodels' columns."""
+        """Return the tests as a DataFrame with statsmodels' columns.
+
+        Parameters
+        ----------
+        xname : list of str, optional
+            The labels of the rows.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test.
+        """
         return pd.DataFrame(
             self._numbers(alpha),
             index=self._labels(xname),
@@ -200,23 +246,47 @@ class CorrectedTTest(ContrastResults):
     def summary(
         self, xname: Sequence[str] | None = None, alpha: float = 0.05, title: str | None = None
     ) -> Table:
-        """Return the tests as a table that names the correction of each row."""
+        """Return the tests as a table that names the correction of each row.
+
+        Parameters
+        ----------
+        xname : list of str, optional
+            The labels of the rows.
+        alpha : float
+            One minus the confidence level.
+        title : str, optional
+            In place of the default heading.
+
+        Returns
+        -------
+        Table
+            Prints as text, and converts to HTML, LaTeX and CSV.
+        """
         names = np.atleast_1d(self.correction).tolist()
         if {"satterthwaite", "kenward-roger"} & set(names):
             dfs = np.broadcast_to(self.df_denom, len(names))
             names = [f"{name}, df {df:.1f}" for name, df in zip(names, dfs, strict=True)]
-        names = [name + f", {self.process}" * bool(self.process) for name in names]
-        numbers = self._numbers(alpha).tolist()
-        rows = [
-            [label, format_number(effect), format_number(sd), format_number(t, 3),
-             format_pvalue(p, floor), format_number(low, 3), format_number(high, 3), name]
-            for label, (effect, sd, t, p, low, high), floor, name
-            in zip(self._labels(xname), numbers, self._floors, names, strict=True)
-        ]  # fmt: skip
+        if self.process:
+            names = [f"{name}, {self.process}" for name in names]
+        rows, hidden = [], self.not_identified(alpha)
+        for row, (label, numbers) in enumerate(
+            zip(self._labels(xname), self._numbers(alpha), strict=True)
+        ):
+            effect, sd, t, pvalue, low, high = numbers.tolist()
+            cells = [format_number(effect), format_number(sd), format_number(t, 3)]
+            cells += [format_pvalue(pvalue, self._floors[row])]
+            cells += [format_number(low, 3), format_number(high, 3), names[row]]
+            if hidden[row]:
+                cells = ["" if cell == "nan" else cell for cell in cells]
+                cells[1], cells[2], cells[-1] = "", "", NOT_IDENTIFIED
+            rows.append([label, *cells])
         ends = {"two-sided": (alpha / 2, 1 - alpha / 2), "larger": (alpha, 1)}
         low, high = ends.get(self.alternative, (0, 1 - alpha))
         header = ["", *self._headings(), f"[{low:g}", f"{high:g}]", "correction"]
-        return Table(rows, header, "Test for Constraints" if title is None else title or None)
+        # Random effects give a plain test its own degrees of freedom, but t still decides it.
+        plain = set(np.atleast_1d(self.correction)[~hidden]) <= _PLAIN_NAMES
+        title = "Test for Constraints" if title is None else title or None
+        return Table(rows, header, title, footer="" if plain else _CORRECTED.format(header[3]))
 
 
 class CorrectedFTest(ContrastResults):
@@ -241,7 +311,9 @@ class CorrectedFTest(ContrastResults):
 
     reason = process = ""
 
-    def __init__(self, hypothesis: Hypothesis, reference: FReference, plain_df: float) -> None:
+    def __init__(
+        self, hypothesis: Hypothesis, reference: FReference, plain_df: float, process: str = ""
+    ) -> None:
         size, fvalue = hypothesis.size, hypothesis.fvalue
         self._unit = size if np.isinf(plain_df) else 1
         if np.isinf(plain_df):
@@ -250,7 +322,7 @@ class CorrectedFTest(ContrastResults):
             )
         else:
             super().__init__(F=fvalue, df_num=size, df_denom=float(reference.df))
-        self.fvalue, self.df_num = fvalue, size
+        self.fvalue, self.df_num, self.process = fvalue, size, process
         self.correction, self.reason = reference.name, reference.reason
         self._reference: FReference | None = reference
         self._floor = reference.floor
@@ -281,24 +353,69 @@ class CorrectedFTest(ContrastResults):
         return self._need("mc_error").mc_error(self.fvalue)
 
     @property
+    def pvalue_floor(self) -> float:
+        """The least p-value that the simulation can give; 0 if nothing is simulated."""
+        return self._floor
+
+    @property
+    def pvalue_is_bound(self) -> bool:
+        """Whether the p-value is at `pvalue_floor`, and so only an upper bound."""
+        return is_bound(float(self.pvalue), self._floor)
+
+    @property
     def pvalue_text(self) -> str:
         """The p-value as summaries print it, marked if it is only a bound."""
-        if self.pvalue <= self._floor * (1 + 1e-9) and self._floor:
+        if self.pvalue_is_bound:
             return format_pvalue(float(self.pvalue), self._floor)
         return f"{self.pvalue:.3g}"
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """Return the value of `statistic` beyond which the test rejects at level `alpha`."""
+        """Return the value of `statistic` beyond which the test rejects at level `alpha`.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        float
+            The critical value.
+        """
         return self._unit * self._need("critical_value").critical_value(check_alpha(alpha))
 
-    def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> str:
-        """Return the test in one line."""
+    def summary(
+        self, xname: Sequence[str] | None = None, alpha: float = 0.05, title: str | None = None
+    ) -> TextSummary:
+        """Return the test in one line.
+
+        Parameters
+        ----------
+        xname, alpha : optional
+            Accepted as in statsmodels, and not used.
+        title : str, optional
+            In place of the default heading.
+
+        Returns
+        -------
+        Summary
+            It is also the line itself, as a string.
+        """
         if self.distribution == "chi2":
             head = f"Wald test (chi2): statistic={self.statistic:.6g}, df={self.df_num}"
         else:
             head = (
                 f"F test: F={self.fvalue:.6g}, df_num={self.df_num}, df_denom={self.df_denom:.4g}"
             )
-        used = self.correction + f", errors={self.process}" * bool(self.process)
-        equals = "" if self.pvalue_text.startswith("<") else "="
-        return f"<{head}, p{equals}{self.pvalue_text}, correction={used}>"
+        used = f"{self.correction}, errors={self.process}" if self.process else self.correction
+        equals = "" if self.pvalue_is_bound else "="
+        statistic = format_number(float(np.squeeze(self.statistic)))
+        table = facts_table(
+            [("Statistic", statistic), ("P-value", self.pvalue_text)],
+            [("Restrictions", self.df_num), ("Correction", used)],
+            title or "Test for Constraints",
+        )
+        return TextSummary(f"<{head}, p{equals}{self.pvalue_text}, correction={used}>", [table])
+
+    def __str__(self) -> str:
+        return self.summary().as_text()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from .contrast import CorrectedTTest
+from .contrast import NOT_IDENTIFIED, CorrectedTTest
 from .tables import Summary, Table
 
 
@@ -105,7 +105,7 @@ class FrameSummaries:
                 frame = pd.DataFrame(table.text_rows, columns=header or None)
                 frames.add_df(frame.set_index(frame.columns[0]), header=bool(header))
         bounded = coefficients.index[np.atleast_1d(tests.pvalue_is_bound)]
-        for note in first.notes:
+        for note in [*(table.footer for table in others if table.footer), *first.notes]:
             frames.add_text(note)
         if len(bounded):
             frames.add_text(
@@ -118,4 +118,6 @@ class FrameSummaries:
 def _coefficient_frame(tests: CorrectedTTest, names: Sequence[Any], alpha: float) -> pd.DataFrame:
     frame = tests.summary_frame(names, alpha)
     frame.columns = ["Coef.", "Std.Err.", *frame.columns[2:4], f"[{alpha / 2}", f"{1 - alpha / 2}]"]
-    return frame.assign(Correction=tests.correction)
+    hidden = tests.not_identified(alpha)
+    frame.iloc[hidden, [1, 2]] = np.nan
+    return frame.assign(Correction=np.where(hidden, NOT_IDENTIFIED, tests.correction))

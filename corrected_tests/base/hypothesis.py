@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._typing import FloatArray
+from .._typing import FloatArray, Numbers
 from ..data.labels import label_text, match_weights
 from ..exceptions import OptionError
 
@@ -58,7 +58,7 @@ class Hypothesis:
         scaled = (self.effect - self.value) / sd
         return float(scaled @ np.linalg.solve(self.cov / np.outer(sd, sd), scaled)) / self.size
 
-    def value_at_t(self, tvalue: float) -> FloatArray:
+    def value_at_t(self, tvalue: Numbers) -> FloatArray:
         """Return the hypothesised value that would give the statistic `tvalue`."""
         return self.effect - tvalue * self.sd
 

@@ -5,23 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .. import _compat
 from .._options import check_alpha, check_alternative, reject_keywords
-from .._typing import FloatArray
+from .._typing import Alternative, ArrayLike, BoolArray, Caution, FloatArray, Restrictions
 from ..corrections.names import Correction, parse_correction, table_names
 from ..corrections.reference import FReference, PlainF, PlainT, TReference
 from ..data.labels import match_covariance
 from ..exceptions import CorrectionWarning, NotAvailableError, OptionError, warn
-from .contrast import CorrectedFTest, CorrectedTTest
+from .contrast import REMOVED, CorrectedFTest, CorrectedTTest
 from .hypothesis import Hypothesis, independent_rows, parse_restrictions
 from .inherited import InheritedMethods
 from .ratio import RatioTest
+from .results_table import Reported
 from .saving import SavedResults
+
+Test = TypeVar("Test")
+
+
+def ignore_caution(topic: str, message: str) -> None:
+    """Take the cautions that have no reader, or that a summary words for itself."""
 
 
 class CorrectedInference(InheritedMethods, SavedResults):
@@ -38,6 +44,7 @@ class CorrectedInference(InheritedMethods, SavedResults):
 
     params: FloatArray
     df_resid: float
+    nobs: Any
 
     def _start_inference(self, correction: str, *, monotone: bool = True) -> None:
         """Record the default correction of these results."""
@@ -48,13 +55,28 @@ class CorrectedInference(InheritedMethods, SavedResults):
         self._summary_tests = {}
         self._warned: set[str] = set()
 
-    def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
+    def _t_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> TReference:
         """Return the reference for one restriction, for any correction but the plain ones."""
         raise NotImplementedError
 
-    def _f_reference(self, correction: Correction, hypothesis: Hypothesis) -> FReference:
+    def _f_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> FReference:
         """Return the reference for independent restrictions tested together."""
         raise NotImplementedError
+
+    def _removed(self, matrix: FloatArray, correction: Correction) -> BoolArray:
+        """Mark the restrictions that the model cannot test. A table leaves them blank."""
+        return np.zeros(len(matrix), dtype=bool)
+
+    def _process_used(self, correction: Correction) -> str:
+        """Name the one error process that a correction uses, where the model has several."""
+        return ""
+
+    def _check_joint(self, size: int) -> None:
+        """Refuse so many independent restrictions, if the model cannot test them together."""
 
     def _warn_once(self, topic: str, message: str) -> None:
         if topic not in self._warned:
@@ -87,7 +109,9 @@ class CorrectedInference(InheritedMethods, SavedResults):
     def _plain_df(self, correction: Correction, hypothesis: Hypothesis | None = None) -> float:
         return np.inf if correction.asymptotic else float(self.df_resid)
 
-    def _other_covariance(self, cov_p: Any, correction: Correction) -> FloatArray | None:
+    def _other_covariance(
+        self, cov_p: ArrayLike | None, correction: Correction
+    ) -> FloatArray | None:
         """Return `cov_p`, or None if it is the model's own, as when ``anova_lm`` passes it."""
         if cov_p is None:
             return None
@@ -97,14 +121,20 @@ class CorrectedInference(InheritedMethods, SavedResults):
             raise OptionError(f"cov_p has shape {given.shape}. Give one of shape {own.shape}.")
         return given if _differs("cov_p", given, own, correction) else None
 
-    def _hypothesis(self, matrix: FloatArray, value: FloatArray, cov_p: Any) -> Hypothesis:
+    def _hypothesis(
+        self,
+        matrix: FloatArray,
+        value: FloatArray,
+        cov_p: FloatArray | None,
+        correction: Correction,
+    ) -> Hypothesis:
         cov = np.asarray(self.cov_params()) if cov_p is None else cov_p
         return Hypothesis.at(matrix, value, self.params, cov)
 
     def t_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
+        r_matrix: Restrictions,
+        cov_p: ArrayLike | None = None,
         use_t: bool | None = None,
         *,
         correction: str | None = None,
@@ -135,27 +165,57 @@ class CorrectedInference(InheritedMethods, SavedResults):
         -------
         CorrectedTTest
             P-values, critical values and the matching intervals.
+
+        Examples
+        --------
+        >>> import statsmodels.datasets as datasets
+        >>> import corrected_tests.formula.api as ctf
+        >>> data = datasets.longley.load_pandas().data
+        >>> res = ctf.arma11gls("TOTEMP ~ GNP + POP", data, time="YEAR").fit()
+        >>> print(f"{res.t_test('POP = 0').pvalue:.3f}")
+        0.009
+        >>> bool(res.t_test("GNP = 0", alternative="larger").pvalue < 0.05)
+        True
         """
         chosen = self._resolve(correction, monotone, use_t, **options)
         side = check_alternative(alternative)
+        return self._test_each(r_matrix, chosen, self._warn_once, side, cov_p)
+
+    def _test_each(
+        self,
+        r_matrix: Restrictions,
+        correction: Correction,
+        caution: Caution,
+        alternative: Alternative = "two-sided",
+        cov_p: ArrayLike | None = None,
+    ) -> CorrectedTTest:
         matrix, value = parse_restrictions(r_matrix, self._parameter_names)
-        cov, df = self._other_covariance(cov_p, chosen), self._plain_df(chosen)
-        rows = [
-            self._hypothesis(matrix[i : i + 1], value[i : i + 1], cov) for i in range(len(value))
-        ]
-        references = [
-            PlainT(chosen.name(joint=False), self._plain_df(chosen, row))
-            if chosen.kind == "plain"
-            else self._t_reference(chosen, row)
-            for row in rows
-        ]
-        return CorrectedTTest(rows, references, side, df)
+        cov = self._other_covariance(cov_p, correction)
+        # A table of all the coefficients has blank rows where a single test is refused.
+        is_table = isinstance(r_matrix, np.ndarray) and np.array_equal(
+            r_matrix, np.eye(len(self.params))
+        )
+        blank = self._removed(matrix, correction) & is_table
+        rows, references = [], list[TReference]()
+        for weights, null, is_blank in zip(matrix[:, None], value[:, None], blank, strict=True):
+            if is_blank:
+                rows.append(Hypothesis(weights, null, np.full(1, np.nan), np.full((1, 1), np.nan)))
+                references.append(PlainT(REMOVED, self.df_resid))
+                continue
+            rows.append(row := self._hypothesis(weights, null, cov, correction))
+            if correction.kind == "plain":
+                name = correction.name(joint=False)
+                references.append(PlainT(name, self._plain_df(correction, row)))
+            else:
+                references.append(self._t_reference(correction, row, caution))
+        df, process = self._plain_df(correction), self._process_used(correction)
+        return CorrectedTTest(rows, references, alternative, df, process)
 
     def f_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Restrictions,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         *,
         correction: str | None = None,
         monotone: bool | None = None,
@@ -181,6 +241,15 @@ class CorrectedInference(InheritedMethods, SavedResults):
         -------
         CorrectedFTest
             The p-value and critical values.
+
+        Examples
+        --------
+        >>> import statsmodels.datasets as datasets
+        >>> import corrected_tests.formula.api as ctf
+        >>> data = datasets.longley.load_pandas().data
+        >>> res = ctf.arma11gls("TOTEMP ~ GNP + POP", data, time="YEAR").fit()
+        >>> res.f_test("GNP = POP = 0").df_num
+        2
         """
         return self.wald_test(
             r_matrix, cov_p, invcov, use_f=True, correction=correction, monotone=monotone, **options
@@ -188,9 +257,9 @@ class CorrectedInference(InheritedMethods, SavedResults):
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Restrictions,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool | None = True,
@@ -218,31 +287,45 @@ class CorrectedInference(InheritedMethods, SavedResults):
             The p-value and critical values.
         """
         chosen = self._resolve(correction, monotone, use_f, **options)
-        cov, df = self._other_covariance(cov_p, chosen), self._plain_df(chosen)
+        test = self._test_together(r_matrix, chosen, self._warn_once, cov_p, invcov, df_constraints)
+        if scalar is False:
+            test.statistic = np.full((1, 1), test.statistic)
+        return test
+
+    def _test_together(
+        self,
+        r_matrix: Restrictions,
+        correction: Correction,
+        caution: Caution,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        df_constraints: int | None = None,
+    ) -> CorrectedFTest:
+        cov = self._other_covariance(cov_p, correction)
         matrix, value = parse_restrictions(r_matrix, self._parameter_names)
         matrix, value = independent_rows(matrix, value, np.sqrt(np.diag(self.cov_params())))
+        self._check_joint(len(value))
         if df_constraints not in (None, len(value)):
             raise OptionError(
                 f"df_constraints={df_constraints}, but the hypothesis has {len(value)} "
                 "independent restrictions. Leave it out."
             )
-        hypothesis = self._hypothesis(matrix, value, cov)
+        hypothesis = self._hypothesis(matrix, value, cov, correction)
         if invcov is not None:
-            given = np.linalg.inv(np.atleast_2d(invcov))
-            if _differs("invcov", given, hypothesis.cov, chosen):
+            given = np.linalg.inv(np.atleast_2d(np.asarray(invcov, dtype=float)))
+            if _differs("invcov", given, hypothesis.cov, correction):
                 hypothesis = replace(hypothesis, cov=given)
-        reference = (
-            PlainF(chosen.name(joint=True), hypothesis.size, self._plain_df(chosen, hypothesis))
-            if chosen.kind == "plain"
-            else self._f_reference(chosen, hypothesis)
-        )
-        test = CorrectedFTest(hypothesis, reference, df)
-        if scalar is False:
-            test.statistic = np.full((1, 1), test.statistic)
-        return test
+        reference: FReference
+        if correction.kind == "plain":
+            df = self._plain_df(correction, hypothesis)
+            reference = PlainF(correction.name(joint=True), hypothesis.size, df)
+        else:
+            reference = self._f_reference(correction, hypothesis, caution)
+        df, process = self._plain_df(correction), self._process_used(correction)
+        return CorrectedFTest(hypothesis, reference, df, process)
 
     def ratio_test(
-        self, numerator: Any, denominator: Any, value: float = 0.0, **options: Any
+        self, numerator: Restrictions, denominator: Restrictions, value: float = 0.0, **options: Any
     ) -> RatioTest:
         """Test a ratio of two linear combinations, by inverting `t_test` (Fieller 1954).
 
@@ -264,20 +347,25 @@ class CorrectedInference(InheritedMethods, SavedResults):
         t_test = partial(self.t_test, **options)
         return RatioTest(t_test, self._parameter_names, numerator, denominator, value)
 
-    def _summary_test(self, topic: str, correction: str | None, run: Callable[[], Any]) -> Any:
+    def _summary_test(self, topic: str, correction: str | None, run: Callable[[], Test]) -> Test:
         """Run a test that summaries show, once; its outcome survives ``remove_data``."""
         key = (topic, self._resolve(correction).name(joint=False))
         if key not in self._summary_tests:
             self._summary_tests[key] = run()
         return self._summary_tests[key]
 
-    def _coefficient_tests(self, correction: str | None = None) -> CorrectedTTest:
-        """Test each parameter against zero."""
-        return self._summary_test(
-            "coefficients",
-            correction,
-            lambda: self.t_test(np.eye(len(self.params)), correction=correction),
-        )
+    def _coefficient_tests(
+        self, correction: str | None = None, caution: Caution | None = None
+    ) -> CorrectedTTest:
+        """Test each parameter against zero. Cautions are warnings, unless `caution` takes them."""
+        inputs = np.eye(len(self.params)), self._resolve(correction), caution or self._warn_once
+        return self._summary_test("coefficients", correction, lambda: self._test_each(*inputs))
+
+    def _reported(self, alpha: float) -> Reported:
+        names = self.model.endog_names
+        outcome = ", ".join(map(str, names)) if isinstance(names, list) else str(names)
+        tests, labels = self._coefficient_tests(), self._parameter_names
+        return Reported.of_tests(tests, labels, alpha, outcome, int(self.nobs))
 
     @property
     def pvalues(self) -> FloatArray:
@@ -287,7 +375,7 @@ class CorrectedInference(InheritedMethods, SavedResults):
     def conf_int(
         self,
         alpha: float = 0.05,
-        cols: Any = None,
+        cols: ArrayLike | None = None,
         *,
         correction: str | None = None,
         **options: Any,
@@ -309,6 +397,15 @@ class CorrectedInference(InheritedMethods, SavedResults):
         -------
         array_like
             Lower and upper limits: the values that ``t_test`` does not reject.
+
+        Examples
+        --------
+        >>> import statsmodels.datasets as datasets
+        >>> import corrected_tests.formula.api as ctf
+        >>> nile = datasets.nile.load_pandas().data
+        >>> res = ctf.arimagls("volume ~ I(year > 1898)", nile, time="year").fit()
+        >>> res.conf_int().iloc[1].round(-2).tolist()
+        [-400.0, -200.0]
         """
         tests = (
             self.t_test(np.eye(len(self.params)), correction=correction, **options)
@@ -320,7 +417,7 @@ class CorrectedInference(InheritedMethods, SavedResults):
 
     def compare_corrections(
         self,
-        r_matrix: Any,
+        r_matrix: Restrictions,
         alpha: float = 0.05,
         *,
         alternative: str = "two-sided",
@@ -352,48 +449,43 @@ class CorrectedInference(InheritedMethods, SavedResults):
             raise OptionError("A test of several restrictions has no side. Leave alternative out.")
         if corrections is None:
             corrections = [*table_names(joint=joint), *self.further_corrections]
-        # A copy takes the cautions, which belong in the table here.
-        notes: list[str] = []
-        quiet = self._with_cautions_sent_to(notes)
-        rows = {}
-        for name in corrections:
-            notes.clear()
-            try:
-                row = quiet._comparison_row(r_matrix, name, alpha, alternative, joint)
-            except NotAvailableError as error:
-                row = {}
-                notes.append(str(error))
-            rows[name] = {**row, "note": " ".join(notes)}
-        del quiet._warn_once
-        vars(self).update(vars(quiet))  # Keep what the copy simulated.
+        side = check_alternative(alternative)
+        rows = {
+            name: self._comparison_row(r_matrix, name, alpha, side, joint) for name in corrections
+        }
         columns = ["used", "statistic", "critical_value", "pvalue", "mc_error"]
         columns += ["note"] if joint else ["lower", "upper", "note"]
         table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)
         return table.rename_axis("correction")
 
-    def _with_cautions_sent_to(self, notes: list[str]) -> Any:
-        twin = _compat.shallow_copy(self)
-        twin._warn_once = lambda topic, message: notes.append(message)
-        return twin
-
     def _comparison_row(
-        self, r_matrix: Any, name: str, alpha: float, alternative: str, joint: bool
-    ) -> dict[str, Any]:
-        test: CorrectedFTest | CorrectedTTest = (
-            self.f_test(r_matrix, correction=name)
-            if joint
-            else self.t_test(r_matrix, correction=name, alternative=alternative)
-        )
-        row = {
-            "used": test.correction + f", {test.process}" * bool(test.process),
-            "statistic": float(np.squeeze(test.statistic)),
-            "critical_value": test.critical_value(alpha),
-            "pvalue": float(test.pvalue),
-            "mc_error": test.mc_error,
-        }
-        if not joint:
-            row["lower"], row["upper"] = test.conf_int(alpha)[0]
-        return row
+        self, r_matrix: Restrictions, name: str, alpha: float, side: Alternative, joint: bool
+    ) -> dict[str, object]:
+        """Run one test, with its cautions or its refusal as a note and not as a warning."""
+        correction, notes = self._resolve(name), []
+        row: dict[str, object] = {}
+
+        def caution(topic: str, message: str) -> None:
+            notes.append(message)
+
+        try:
+            test: CorrectedFTest | CorrectedTTest = (
+                self._test_together(r_matrix, correction, caution)
+                if joint
+                else self._test_each(r_matrix, correction, caution, side)
+            )
+            row = {
+                "used": f"{test.correction}, {test.process}" if test.process else test.correction,
+                "statistic": float(np.squeeze(test.statistic)),
+                "critical_value": test.critical_value(alpha),
+                "pvalue": float(test.pvalue),
+                "mc_error": test.mc_error,
+            }
+            if not joint:
+                row["lower"], row["upper"] = test.conf_int(alpha)[0]
+        except NotAvailableError as error:
+            notes.append(str(error))
+        return {**row, "note": " ".join(notes)}
 
 
 def _differs(name: str, given: FloatArray, own: FloatArray, correction: Correction) -> bool:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.stats.contrast import MultiCompResult
 
 from .. import _compat
-from .._typing import IntArray
+from .._typing import IntArray, Labelled, RowValues
 from ..data.labels import match_covariance, match_weights
 from ..exceptions import NotAvailableError, OptionError
 
@@ -38,15 +39,33 @@ class InheritedMethods:
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
+        r_matrix: RowValues | None = None,
+        column: RowValues | None = None,
+        scale: float | None = None,
+        cov_p: RowValues | None = None,
+        other: RowValues | None = None,
+    ) -> Labelled:
         """Return the plain covariance of the parameters, or of combinations of them.
 
         The arguments are statsmodels'. Labelled ones are matched to the parameters by label.
+
+        Parameters
+        ----------
+        r_matrix : array_like, optional
+            Linear combinations of the parameters, one to a row.
+        column : label, int or list, optional
+            The parameters wanted.
+        scale : float, optional
+            In place of the fit's own scale.
+        cov_p : array_like, optional
+            In place of the fit's own covariance.
+        other : array_like, optional
+            Other combinations, for their covariance with `r_matrix`.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The covariance. Corrected tests do not follow from it.
         """
         names = self._parameter_names
         if column is not None:
@@ -59,9 +78,30 @@ class InheritedMethods:
         return inherited.cov_params(r_matrix, column, scale, cov_p, other)
 
     def t_test_pairwise(
-        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
-    ) -> Any:
-        """Compare each pair of a factor's levels by the corrected t test, as in statsmodels."""
+        self,
+        term_name: str,
+        method: str = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Compare each pair of a factor's levels by the corrected t test, as in statsmodels.
+
+        Parameters
+        ----------
+        term_name : str
+            A categorical term of the formula.
+        method : str
+            The adjustment for several tests, as in ``multipletests``.
+        alpha : float
+            The level of the test.
+        factor_labels : list of str, optional
+            The names of the levels.
+
+        Returns
+        -------
+        MultiCompResult
+            Its ``result_frame`` has a row for each pair.
+        """
         design = getattr(self.model, "formula_design", None)
         terms = {} if design is None else _compat.term_columns(design.spec)
         if not terms or not _compat.has_terms(self.model.data):
@@ -83,7 +123,9 @@ class InheritedMethods:
 class InheritedLabels:
     """Mixin, placed before a results wrapper, that labels a part of the parameters too."""
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, **options: Any) -> Any:
+    def conf_int(
+        self, alpha: float = 0.05, cols: RowValues | None = None, **options: Any
+    ) -> Labelled:
         """Return corrected intervals; see `CorrectedInference.conf_int`."""
         results = _compat.unwrap(self)
         limits = results.model.data.wrap_output(results.conf_int(alpha, **options), "columns")
@@ -93,8 +135,12 @@ class InheritedLabels:
         return limits.iloc[chosen] if isinstance(limits, pd.DataFrame) else limits[chosen]
 
     def cov_params(
-        self, r_matrix: Any = None, column: Any = None, *args: Any, **kwargs: Any
-    ) -> Any:
+        self,
+        r_matrix: RowValues | None = None,
+        column: RowValues | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Labelled:
         """Return the plain covariance; see `InheritedMethods.cov_params`."""
         results = _compat.unwrap(self)
         cov = results.cov_params(r_matrix, column, *args, **kwargs)

@@ -5,15 +5,17 @@ from __future__ import annotations
 import copy
 import inspect
 import pickle
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.data import ModelData
 
 from .. import _compat, _storage
 from .._options import choose
+from .._typing import RowValues
 from ..data.formula.build import FormulaDesign, build_design, caller_namespace, refuse_missing
 from ..data.frames import select_rows
 from ..data.lags import RowTimes
@@ -33,14 +35,14 @@ class FormulaModel(ModelGuards):
     #: The constructor's options that may name a column of the data.
     column_options: ClassVar[tuple[str, ...]] = ("time",)
     formula_design: FormulaDesign | None = None
-    data: Any
+    data: ModelData
 
     @classmethod
     def from_formula(
         cls: type[ModelT],
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: pd.DataFrame | Mapping[Hashable, RowValues],
+        subset: RowValues | None = None,
         drop_cols: Iterable[str] | None = None,
         *args: Any,
         **kwargs: Any,

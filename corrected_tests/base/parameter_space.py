@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Alternative, FloatArray
+from .._typing import Alternative, FloatArray, Numbers
 from ..corrections.reference import SquaredT, TReference, t_point
 from .hypothesis import Hypothesis
 
@@ -46,7 +46,7 @@ def certain_pvalue(hypothesis: Hypothesis, alternative: Alternative) -> float | 
     return float(alternative == ("larger" if value > high else "smaller"))
 
 
-def box_cox_statistic(statistic: Any, relative_sd: Any, power: float) -> Any:
+def box_cox_statistic(statistic: Numbers, relative_sd: Numbers, power: float) -> Any:
     """Turn the t statistic of a positive parameter into that of its `power`; 0 is the logarithm.
 
     `relative_sd` is the standard error over the estimate.
@@ -63,13 +63,13 @@ class BoxCoxT(TReference):
         self.inner, self.relative_sd, self.power = inner, relative_sd, power
         self.name, self.df, self.floor = inner.name, inner.df, inner.floor
 
-    def _transformed(self, statistic: Any) -> Any:
+    def _transformed(self, statistic: Numbers) -> Any:
         # A null of zero, but for rounding, is infinitely far away on these scales.
-        if self.power <= 0 and abs(statistic * self.relative_sd - 1) < 1e-14:
+        if self.power <= 0 and np.abs(statistic * self.relative_sd - 1) < 1e-14:
             return np.inf
         return box_cox_statistic(statistic, self.relative_sd, self.power)
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         return self.inner.pvalue(self._transformed(statistic), alternative)
 
     def bounds(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
@@ -97,7 +97,7 @@ class ValueT(TReference):
     def limits(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
         """Return the least and the greatest value that the test does not reject."""
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         hypothesis = self.hypothesis
         observed = np.isnan(statistic) or np.isclose(statistic, hypothesis.tvalue, 1e-12, 0)
         value = hypothesis.value if observed else hypothesis.value_at_t(statistic)
@@ -114,6 +114,6 @@ class ValueT(TReference):
         return float(np.copysign(t_point(tail, self.df) if tail else np.inf, side))
 
 
-def needs_no_standard_error(reference: Any) -> bool:
+def needs_no_standard_error(reference: object) -> bool:
     """Say whether a t or F reference gives a p-value where the plain statistic is NaN."""
     return isinstance(reference.reference if isinstance(reference, SquaredT) else reference, ValueT)

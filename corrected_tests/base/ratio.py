@@ -9,11 +9,12 @@ import numpy as np
 from scipy import optimize, special
 
 from .._options import check_alpha, check_between
-from .._typing import FloatArray
+from .._typing import FloatArray, Restrictions
 from ..exceptions import CorrectionWarning, OptionError, warn
 from .contrast import CorrectedTTest
 from .hypothesis import parse_restrictions
-from .tables import Summary, Table, format_number, format_pvalue
+from .outcome import HypothesisTest
+from .tables import Summary, Table, format_number
 
 # The scan visits the values whose plain t statistic is one of these, on either side of the
 # estimate, and these shares of the way from it to the value that fits worst.
@@ -22,7 +23,7 @@ _SHARES = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
 _RELATIONS = {"two-sided": "is not", "larger": "is above", "smaller": "is below"}
 
 
-class RatioTest:
+class RatioTest(HypothesisTest):
     """A corrected test of a ratio, with the set of values that it does not reject.
 
     The ratio equals ``value`` exactly when ``numerator - value * denominator`` is zero, and
@@ -52,8 +53,8 @@ class RatioTest:
         self,
         t_test: Callable[..., CorrectedTTest],
         names: Sequence[Any],
-        numerator: Any,
-        denominator: Any,
+        numerator: Restrictions,
+        denominator: Restrictions,
         value: float,
     ) -> None:
         self.value = check_between("value", value, -np.inf, np.inf)
@@ -76,11 +77,37 @@ class RatioTest:
         self.estimate = self.numerator / self.denominator if self.denominator else np.nan
         self.statistic, self.pvalue, test = self._at(self.value)
         self.correction = str(np.ravel((test or parts).correction)[0])
-        self._floor = (test or parts)._floors[0]
+        self._floor = float(np.ravel((test or parts).pvalue_floor)[0])
         self.method = f"Fieller's method, inverting the {self.correction} test"
         self.notes: list[str] = []
         self._scanned: dict[float, float] = {}
         self._sets: dict[float, FloatArray] = {}
+
+    @property
+    def null_hypothesis(self) -> str:  # type: ignore[override]
+        """The null in words."""
+        return f"the ratio is {self.value:g}."
+
+    @property
+    def alternative_hypothesis(self) -> str:  # type: ignore[override]
+        """The alternative in words."""
+        return f"it {_RELATIONS[self.alternative]} {self.value:g}."
+
+    @property
+    def pvalue_floor(self) -> float:
+        """The least p-value that the simulation can give; 0 if nothing is simulated."""
+        return self._floor
+
+    @property
+    def mc_error(self) -> float:
+        """The Monte Carlo standard error of the p-value; zero if nothing is simulated."""
+        test = self._at(self.value)[2]
+        return 0.0 if test is None else float(test.mc_error)
+
+    @property
+    def weights(self) -> FloatArray:
+        """The weights of the numerator and of the denominator on the parameters, as two rows."""
+        return self._parts[:, :-1].copy()
 
     def _run(self, contrasts: FloatArray) -> CorrectedTTest:
         return self._t_test((contrasts[:, :-1], contrasts[:, -1]))
@@ -206,17 +233,28 @@ class RatioTest:
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the test and its interval as a table, with the hypotheses in words."""
+        """Return the test and its interval as a table, with the hypotheses in words.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML, LaTeX and CSV.
+        """
         numbers = (format_number(number) for number in (self.estimate, *self._hull(alpha)))
         table = Table(
-            [["ratio", *numbers, format_pvalue(self.pvalue, self._floor), self.correction]],
+            [["ratio", *numbers, self._pvalue_cell, self.correction]],
             ["", "estimate", "lower", "upper", "p-value", "correction"],
             f"Test of a ratio, with {100 * (1 - alpha):g}% limits",
         )
         notes = [
-            f"Null: the ratio is {self.value:g}. Alternative: it {_RELATIONS[self.alternative]} "
-            f"{self.value:g}. The numerator is estimated at {format_number(self.numerator)}, and "
-            f"the denominator at {format_number(self.denominator)}. {self.method}."
+            f"{' '.join(self._hypothesis_notes())} The numerator is estimated at "
+            f"{format_number(self.numerator)}, and the denominator at "
+            f"{format_number(self.denominator)}. {self.method}."
         ]
         if self._is_unbounded(alpha) or len(self.confidence_set(alpha)) > 1:
             notes.append(self._about_set(alpha))
@@ -229,7 +267,7 @@ class RatioTest:
         )
 
 
-def _read_part(role: str, given: Any, names: Sequence[Any]) -> FloatArray:
+def _read_part(role: str, given: Restrictions, names: Sequence[Any]) -> FloatArray:
     matrix, value = parse_restrictions(given, names)
     if len(matrix) > 1:
         raise OptionError(

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from .. import _compat, _storage
+from .._typing import PathOrFile
 from .contrast import data_removed
 from .inherited import InheritedLabels
 
-_ROW_OUTPUTS = ("resid", "wresid", "fittedvalues")
+_ROW_OUTPUTS = ("resid", "wresid", "fittedvalues", "resid_pearson")
 
 
 class SavedResults:
@@ -46,7 +47,7 @@ class SavedResults:
         self.model = _compat.copy_without_rows(self.model)
         self.has_data = False
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: PathOrFile, remove_data: bool = False) -> None:
         """Save the results as a pickle with a checksum, replacing the file wholly or not at all.
 
         Parameters
@@ -59,8 +60,19 @@ class SavedResults:
         save_results(self, fname, remove_data)
 
     @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Load saved results. A pickle can run code: open only files from a trusted source."""
+    def load(cls, fname: PathOrFile) -> Any:
+        """Load saved results. A pickle can run code: open only files from a trusted source.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            What ``save`` wrote.
+
+        Returns
+        -------
+        results
+            The results as they were saved.
+        """
         return load_results(fname)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -80,17 +92,17 @@ class CorrectedWrapper(InheritedLabels):
             return None
         return super().__getattribute__(name)
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: PathOrFile, remove_data: bool = False) -> None:
         """Save the results; see `SavedResults.save`."""
         save_results(self, fname, remove_data)
 
     @classmethod
-    def load(cls, fname: Any) -> Any:
+    def load(cls, fname: PathOrFile) -> Any:
         """Load saved results. A pickle can run code: open only files from a trusted source."""
         return load_results(fname)
 
 
-def save_results(results: Any, fname: Any, remove_data: bool) -> None:
+def save_results(results: Any, fname: PathOrFile, remove_data: bool) -> None:
     """Pickle results, or their wrapper, to a path or an open file."""
     if remove_data:
         results.remove_data()
@@ -100,7 +112,7 @@ def save_results(results: Any, fname: Any, remove_data: bool) -> None:
         _storage.write_sealed(results, fname)
 
 
-def load_results(fname: Any) -> Any:
+def load_results(fname: PathOrFile) -> Any:
     """Read what `save_results` wrote."""
     if not isinstance(fname, str | os.PathLike):
         return _storage.read_sealed(fname)

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._options import check_alternative
-from .._typing import FloatArray
+from .._typing import Figure
 from ..exceptions import OptionError
-from ..simulation import monte_carlo_error
 from .tables import Summary, Table, facts_table
 
 
@@ -81,7 +78,7 @@ class SizeStudyResults:
         title = "Power Study" if self.is_power else "Size Study"
         return Summary([facts_table(facts[::2], facts[1::2], title), Table(rows, header)], notes)
 
-    def plot(self, alpha: float | None = None, alternative: str | None = None) -> Any:
+    def plot(self, alpha: float | None = None, alternative: str | None = None) -> Figure:
         """Draw the rates: a heat map for each correction if there are two cell columns, else bars.
 
         Parameters
@@ -109,44 +106,5 @@ class SizeStudyResults:
         return plot_size_study(chosen, self.cell_columns, self.is_power)
 
 
-def _in_brackets(values: Any) -> str:
+def _in_brackets(values: Iterable[object]) -> str:
     return f"({', '.join(f'{x:g}' if isinstance(x, float) else str(x) for x in values)})"
-
-
-def listed(name: str, values: Any) -> list[Any]:
-    """Return an option that takes one value or several as a list without repeats."""
-    unique = list(dict.fromkeys([values] if np.ndim(values) == 0 else values))
-    if not unique:
-        raise OptionError(f"{name} is empty. Give at least one value.")
-    return unique
-
-
-def count_rejections(pvalues: FloatArray, levels: Sequence[float]) -> np.ndarray:
-    """Replace the last axis, of samples, by the rejections at each level and then the NaNs."""
-    outcomes = [*(pvalues <= level for level in levels), np.isnan(pvalues)]
-    return np.stack(outcomes, axis=-2).sum(axis=-1)
-
-
-def tabulate_rejections(
-    cells: Sequence[Mapping[str, Any]],
-    corrections: Sequence[str],
-    alternatives: Sequence[str],
-    levels: Sequence[float],
-    counts: np.ndarray,
-    nrep: int,
-) -> pd.DataFrame:
-    """Lay out `count_rejections` over (cell, correction, alternative) as a study's table."""
-    keys = product(cells, corrections, alternatives, levels)
-    table = pd.DataFrame([
-        {**cell, "correction": name, "alpha": level, "alternative": side}
-        for cell, name, side, level in keys
-    ])  # fmt: skip
-    undefined = np.repeat(counts[..., -1].ravel(), len(levels))
-    defined = np.where(undefined < nrep, nrep - undefined, np.nan)
-    rate = counts[..., :-1].ravel() / defined
-    return table.assign(
-        rate=rate,
-        mc_error=monte_carlo_error(rate, defined),
-        alternative=table.pop("alternative"),
-        undefined=undefined / nrep,
-    )

@@ -10,13 +10,15 @@ import re
 import textwrap
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
+from ..simulation import is_bound
+
 _WIDTH = 78
+_SMALLEST_PRINTED = 0.001
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*(e[-+]?\d+)?%?|inf|nan)?")
 _LATEX = {
     **{symbol: "\\" + symbol for symbol in "#$%&_{}"},
@@ -65,13 +67,24 @@ def format_number(value: float, decimals: int = 4) -> str:
 
 def format_pvalue(value: float, floor: float = 0.0) -> str:
     """Print a p-value; one at its method's `floor` is shown as the bound that it is."""
-    if floor and value <= floor * (1 + 1e-9):
+    if is_bound(value, floor):
         return f"<={np.ceil(floor * 1000 - 1e-9) / 1000:.3f}"
     return f"{value:.3f}"
 
 
+def pvalue_in_words(value: float, floor: float = 0.0) -> str:
+    """Print a p-value for a sentence. One that would round to zero is shown as a bound too."""
+    text = format_pvalue(value, floor or _SMALLEST_PRINTED)
+    return f"p <= {text[2:]}" if text.startswith("<") else f"p = {text}"
+
+
 class Table(SimpleTable):
-    """A ``SimpleTable`` of text, with labels in the first column and an optional header row."""
+    """A ``SimpleTable`` of text, with labels in the first column and an optional header row.
+
+    A `footer` is a sentence under the table.
+    """
+
+    footer = ""
 
     def __init__(
         self,
@@ -79,7 +92,9 @@ class Table(SimpleTable):
         header: Sequence[str] | None = None,
         title: str | None = None,
         aligns: str | None = None,
+        footer: str = "",
     ) -> None:
+        self.footer = footer
         self.text_rows, self.text_header = [list(row) for row in rows], header and list(header)
         self.aligns = aligns or "l" + "r" * (len(rows[0]) - 1)
         super().__init__(
@@ -101,7 +116,7 @@ class Table(SimpleTable):
         """The narrowest that the table prints."""
         return sum(self._widths()) + 2 * (len(self.aligns) - 1)
 
-    def as_text(self, width: int = _WIDTH, **_: Any) -> str:
+    def as_text(self, width: int = _WIDTH, **_: object) -> str:
         """Return the table as plain text, stretched to `width`."""
         width = max(width, self.natural_width)
         widths = self._widths()
@@ -118,14 +133,17 @@ class Table(SimpleTable):
         if self.text_header:
             lines.insert(1, "-" * width)
         title = [self.title.center(width).rstrip()] if self.title else []
-        return "\n".join([*title, "=" * width, *lines, "=" * width])
+        return "\n".join(
+            [*title, "=" * width, *lines, "=" * width, *textwrap.wrap(self.footer, width)]
+        )
 
-    def as_csv(self, width: int = 0, **_: Any) -> str:
+    def as_csv(self, width: int = 0, **_: object) -> str:
         """Return the table as CSV, with at least `width` cells a row."""
         title = [[self.title]] if self.title else []
-        return _as_csv([*title, *self._lines()], max(width, len(self.aligns)))
+        footer = [[self.footer]] if self.footer else []
+        return _as_csv([*title, *self._lines(), *footer], max(width, len(self.aligns)))
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, **_: object) -> str:
         """Return the table as HTML."""
         lines = ['<table class="simpletable">']
         if self.title:
@@ -135,9 +153,12 @@ class Table(SimpleTable):
             tags = ["th" if heads or align == "l" else "td" for align in self.aligns]
             cells = (f"<{tag}>{cell}</{tag}>" for tag, cell in zip(tags, row, strict=True))
             lines.append(f"<tr>{' '.join(cells)}</tr>")
-        return "\n".join([*lines, "</table>"])
+        lines.append("</table>")
+        if self.footer:
+            lines.append(f"<p>{escape_html(self.footer)}</p>")
+        return "\n".join(lines)
 
-    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **_: object) -> str:
         """Return the table as LaTeX, which needs the booktabs package."""
         rows = [" & ".join(row) + r" \\" for row in self._lines(escape_latex)]
         if self.text_header:
@@ -146,7 +167,13 @@ class Table(SimpleTable):
         lines.append(r"\end{tabular}")
         if self.title:
             lines.insert(0, rf"\textbf{{{escape_latex(self.title)}}}\par")
+        if self.footer:
+            lines.append(rf"\par {escape_latex(self.footer)}")
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def as_latex(self) -> str:
+        """Return `as_latex_tabular`, under the name that every summary has."""
+        return self.as_latex_tabular()
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -207,3 +234,22 @@ class Summary(summary.Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
+
+
+class TextSummary(str, Summary):
+    """A `Summary` that is also the string which it prints as."""
+
+    def __new__(cls, text: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> TextSummary:
+        return super().__new__(cls, text)
+
+    def __init__(self, text: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+        Summary.__init__(self, tables, notes)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.as_text(), self.tables, self.notes)
+
+    def as_text(self) -> str:
+        """Return the summary as plain text."""
+        return str.__str__(self)
+
+    __repr__ = as_text

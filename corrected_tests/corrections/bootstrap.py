@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Alternative, FloatArray
+from .._typing import Alternative, FloatArray, Numbers
 from ..exceptions import NotAvailableError
-from ..simulation import critical_value, monte_carlo_error, monte_carlo_pvalue
+from ..simulation import critical_value, monte_carlo_error, monte_carlo_floor, monte_carlo_pvalue
 from .reference import FReference, TReference
 
 _FEWEST_DRAWS = 10
@@ -25,11 +25,6 @@ def usable_draws(draws: FloatArray) -> FloatArray:
     return finite
 
 
-def pvalue_in_repr(pvalue: float, floor: float) -> str:
-    """Spell a p-value for a ``repr``; one at its simulation's `floor` is only a bound."""
-    return f"pvalue{'<=' if 0 < pvalue <= floor * (1 + 1e-9) else '='}{pvalue:.4g}"
-
-
 class BootstrapT(TReference):
     """Two-sided tests compare absolute values; one-sided tests use the tail concerned."""
 
@@ -37,14 +32,14 @@ class BootstrapT(TReference):
 
     def __init__(self, draws: FloatArray, df: float) -> None:
         self.draws, self.df = np.sort(usable_draws(draws)), df
-        self.floor = 1 / (self.draws.size + 1)
+        self.floor = monte_carlo_floor(self.draws.size)
 
     def _oriented(self, alternative: Alternative) -> FloatArray:
         if alternative == "two-sided":
             return np.sort(np.abs(self.draws))
         return self.draws if alternative == "larger" else -self.draws[::-1]
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         if alternative == "two-sided":
             statistic = np.abs(statistic)
         sign = -1 if alternative == "smaller" else 1
@@ -68,9 +63,9 @@ class BootstrapF(FReference):
 
     def __init__(self, draws: FloatArray, size: int, df: float) -> None:
         self.draws, self.size, self.df = np.sort(usable_draws(draws)), size, df
-        self.floor = 1 / (self.draws.size + 1)
+        self.floor = monte_carlo_floor(self.draws.size)
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         return monte_carlo_pvalue(self.draws, statistic)
 
     def critical_value(self, alpha: float) -> float:

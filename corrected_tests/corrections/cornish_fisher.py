@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._typing import Numbers
 from ..exceptions import CorrectionWarning, warn
 from .expansion import ExpandedF, ExpandedT
 
 _LARGEST_EXPONENT = 300.0
 
 
-def _shrink(x: Any, a: Any, b: Any) -> Any:
+def _shrink(x: Numbers, a: Numbers, b: Numbers) -> Numbers:
     """Solve x = z exp(a + max(b, 0) z) for z."""
     scaled = x * np.exp(-np.clip(a, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
     return scaled * np.exp(-special.lambertw(np.maximum(b, 0) * scaled).real)
@@ -38,7 +39,7 @@ def _first_crossing(*polynomials: list[float]) -> float:
 class CornishFisherT(ExpandedT):
     """The corrected statistic t (1 - (a + b t^2)/2), or its monotone form."""
 
-    def corrected(self, statistic: Any) -> Any:
+    def corrected(self, statistic: Numbers) -> Any:
         if self.correction.monotone:
             return np.sign(statistic) * np.sqrt(_shrink(statistic**2, self.a, self.b))
         return statistic * (1 - (self.a + self.b * statistic**2) / 2)
@@ -60,7 +61,7 @@ class CornishFisherT(ExpandedT):
 class CornishFisherF(ExpandedF):
     """The corrected statistic F (1 - a - b F), or its monotone form."""
 
-    def corrected(self, statistic: Any) -> Any:
+    def corrected(self, statistic: Numbers) -> Any:
         if self.correction.monotone:
             return _shrink(statistic, self.a, self.b)
         return statistic * (1 - self.a - self.b * statistic)

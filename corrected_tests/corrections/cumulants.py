@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from .._typing import Alternative, FloatArray
+from .._typing import Alternative, FloatArray, Numbers
 from .bootstrap import BootstrapF, BootstrapT, usable_draws
-from .names import Correction
+from .names import Correction, require_built
 from .reference import FReference, TReference, f_tail, t_tail
 
 _GRID = np.linspace(-8, 8, 3201)
@@ -32,8 +32,13 @@ _LARGEST_KURTOSIS = 1.5
 _STRONGEST_COMPRESSION = 10.0
 
 
+#: The kinds of correction that draws of a statistic can give.
+FROM_DRAWS = ("bootstrap", "edgeworth", "cornish-fisher")
+
+
 def t_from_draws(correction: Correction, draws: FloatArray, df: float) -> TReference:
     """Return the bootstrap, Edgeworth or Cornish-Fisher reference for draws of a t statistic."""
+    require_built(correction, FROM_DRAWS)
     df = np.inf if correction.asymptotic else df
     if correction.kind == "bootstrap":
         return BootstrapT(draws, df)
@@ -42,13 +47,14 @@ def t_from_draws(correction: Correction, draws: FloatArray, df: float) -> TRefer
 
 def f_from_draws(correction: Correction, draws: FloatArray, size: int, df: float) -> FReference:
     """Return the same for draws of an F statistic: the Wald statistic over `size`."""
+    require_built(correction, FROM_DRAWS)
     df = np.inf if correction.asymptotic else df
     if correction.kind == "bootstrap":
         return BootstrapF(draws, size, df)
     return CumulantF(correction, usable_draws(draws), size, df)
 
 
-def _normal_score(tail: Any) -> Any:
+def _normal_score(tail: Numbers) -> Any:
     return -special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
 
 
@@ -97,11 +103,11 @@ class _Series:
             self._compressed(scores, self.compression)
         )
 
-    def _compressed(self, scores: Any, compression: float) -> Any:
+    def _compressed(self, scores: Numbers, compression: float) -> Any:
         x = (scores - self.median) / self.unit
         return np.arcsinh(compression * x) / compression if compression else x
 
-    def tail(self, score: Any, side: int) -> Any:
+    def tail(self, score: Numbers, side: int) -> Numbers:
         """Return P(X >= score) if `side` is 1, and P(X <= -score) if it is -1."""
         given = side * (self._compressed(side * score, self.compression) - self.mean) / self.scale
         u, c, d = np.where(np.isfinite(given), given, 0.0), side * self.skewness, self.kurtosis
@@ -146,12 +152,12 @@ class CumulantT(TReference):
     def _series(self) -> _Series:
         return _Series(self.correction, self._score(self.draws))
 
-    def _score(self, statistic: Any) -> Any:
+    def _score(self, statistic: Numbers) -> Any:
         if np.isinf(self.df):
             return statistic
         return np.sign(statistic) * _normal_score(t_tail(np.abs(statistic), self.df))
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         score = self._score(statistic)
         if alternative == "two-sided":
             return np.minimum(sum(self._series.tail(abs(score), side) for side in (1, -1)), 1.0)
@@ -176,10 +182,10 @@ class CumulantF(FReference):
     def _series(self) -> _Series:
         return _Series(self.correction, self._score(self.draws))
 
-    def _score(self, statistic: Any) -> Any:
+    def _score(self, statistic: Numbers) -> Any:
         return _normal_score(f_tail(statistic, self.size, self.df))
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         return 1.0 if statistic <= 0 else self._series.tail(self._score(statistic), 1)
 
     def mc_error(self, statistic: float) -> float:

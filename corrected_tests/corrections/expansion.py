@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Alternative, FloatArray
+from .._typing import Alternative, BoolArray, FloatArray, Numbers
 from .names import Correction
 from .reference import (
     FReference,
@@ -29,8 +29,8 @@ from .reference import (
 class Expansion:
     """The thesis's q1/T and q2/T for `size` restrictions: zero if the plain test is exact."""
 
-    a: Any
-    b: Any
+    a: Numbers
+    b: Numbers
     size: int
     nobs: int
     df: float
@@ -38,7 +38,7 @@ class Expansion:
     cov: FloatArray | None = None
 
     @property
-    def in_range(self) -> Any:
+    def in_range(self) -> BoolArray:
         """Whether the correction at the 5% point is smaller than what it corrects."""
         return np.abs(self.a) + np.abs(self.b) * f_point(0.05, self.size, self.df) <= 1
 
@@ -71,7 +71,7 @@ class _Expanded:
         self.a, self.b = expansion.coefficients(correction.asymptotic)
 
     @abstractmethod
-    def corrected(self, statistic: Any) -> Any:
+    def corrected(self, statistic: Numbers) -> Any:
         """Map the plain statistic to the reference distribution's scale."""
 
     @abstractmethod
@@ -82,11 +82,13 @@ class _Expanded:
 class ExpandedT(_Expanded, TReference):
     """The shared part of the t tests."""
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         return symmetric_pvalue(self.corrected(statistic), self.df, alternative)
 
     def bounds(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
-        return symmetric_bounds(lambda tail: self.plain(t_point(tail, self.df)), alpha, alternative)
+        return symmetric_bounds(
+            lambda tail: self.plain(float(t_point(tail, self.df))), alpha, alternative
+        )
 
     def mc_error(self, statistic: float, alternative: Alternative) -> float:
         return self.expansion.propagate(
@@ -97,11 +99,11 @@ class ExpandedT(_Expanded, TReference):
 class ExpandedF(_Expanded, FReference):
     """The shared part of the F and chi-squared tests."""
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         return f_tail(self.corrected(statistic), self.size, self.df)
 
     def critical_value(self, alpha: float) -> float:
-        return float(self.plain(f_point(alpha, self.size, self.df)))
+        return float(self.plain(float(f_point(alpha, self.size, self.df))))
 
     def mc_error(self, statistic: float) -> float:
         return self.expansion.propagate(

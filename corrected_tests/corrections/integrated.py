@@ -5,13 +5,14 @@ Arrays have one row per node, and may have one column per sample.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from .._typing import Alternative, FloatArray, IntArray
+from .._typing import Alternative, FloatArray, IntArray, Numbers
 from .reference import FReference, TReference, f_tail, t_point, t_tail
 from .t_table import tabulated_tail
 
@@ -19,7 +20,9 @@ from .t_table import tabulated_tail
 _TABULATED_ABOVE = 1e-4
 
 
-def _average(weights: FloatArray, tail: Any, statistics: FloatArray) -> Any:
+def _average(
+    weights: FloatArray, tail: Callable[[FloatArray], Numbers], statistics: FloatArray
+) -> Numbers:
     """Return the weighted mean of ``tail(statistics)``, skipping nodes without weight."""
     used = weights > 0
     tails = np.zeros(weights.shape)
@@ -55,7 +58,7 @@ class IntegratedT(TReference):
     def _node_df(self) -> float:
         return self.df * self.df_share
 
-    def _tail(self, statistic: Any, side: Any) -> Any:
+    def _tail(self, statistic: Numbers, side: Numbers) -> Any:
         exact = side * (self.offset + self.slope * statistic)
         tails = np.minimum((self.weights * tabulated_tail(exact, self._node_df)).sum(axis=0), 1)
         if tails.min() > _TABULATED_ABOVE:
@@ -79,7 +82,7 @@ class IntegratedT(TReference):
         error = _sampling_error(self.weights, self.node_tails(statistic), self.halves)
         return 2 * error if alternative == "two-sided" else error
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         if alternative != "two-sided":
             return self._tail(statistic, 1 if alternative == "larger" else -1)
         # Summing the tail that is likely the smaller keeps tiny p-values accurate.
@@ -142,10 +145,10 @@ class IntegratedF(FReference):
     def _tails(self, statistics: FloatArray) -> FloatArray:
         return f_tail(statistics, self.size, self.df * self.df_share)
 
-    def _exact(self, statistic: Any) -> FloatArray:
+    def _exact(self, statistic: Numbers) -> FloatArray:
         return self.constant + self.linear * np.sqrt(statistic) + self.square * statistic
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         return _average(self.weights, self._tails, self._exact(statistic))
 
     def mc_error(self, statistic: float) -> float:

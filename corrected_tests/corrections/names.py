@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from .._options import fold
-from ..exceptions import OptionError
+from ..exceptions import NotAvailableError, OptionError
 
 TABLE_KINDS = ("plain", "edgeworth", "cornish-fisher")
 _FAMILIES = {"normal": "n", "t": "t", "chi2": "x2", "f": "f"}
 _SUFFIXES = {"plain": "", "edgeworth": "e", "cornish-fisher": "cf"}
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,21 @@ class Correction:
         family = (("t", "normal"), ("f", "chi2"))[joint][self.asymptotic]
         return family if self.kind == "plain" else f"{family}-{self.kind}"
 
+    def option(self, name: str, default: Value) -> Value:
+        """Return one of `options`."""
+        return dict(self.options).get(name, default)
+
     def as_kind(self, kind: str) -> Correction:
         """Return another kind of correction with the same reference family."""
         return replace(self, kind=kind)
+
+
+def require_built(correction: Correction, built: Container[str]) -> None:
+    """Refuse a correction that a model names but cannot compute, so that no other stands in."""
+    if correction.kind not in built:
+        raise NotAvailableError(
+            f"correction={correction.kind!r} is not built for this model. Use correction='auto'."
+        )
 
 
 def table_names(*, joint: bool) -> list[str]:
@@ -61,6 +75,11 @@ def _spellings() -> dict[str, Correction]:
 
 
 _SPELLINGS = _spellings()
+
+
+def is_table_name(value: object) -> bool:
+    """Say whether ``correction=`` spells one of the twelve tests."""
+    return fold(value) in _SPELLINGS
 
 
 def parse_correction(value: object, further: Sequence[str], *, monotone: bool = True) -> Correction:

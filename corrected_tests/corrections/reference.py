@@ -14,40 +14,40 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from .._typing import Alternative
+from .._typing import Alternative, Numbers
 
 _FARTHEST_STATISTIC = 1e12
 
 
-def t_tail(statistic: Any, df: Any) -> Any:
+def t_tail(statistic: Numbers, df: Numbers) -> Any:
     """Return P(t(df) > statistic); an infinite `df` means the normal."""
     if np.ndim(df) == 0 and np.isinf(df):
         return special.ndtr(-statistic)
     return special.stdtr(df, -statistic)
 
 
-def t_point(tail: Any, df: Any) -> Any:
+def t_point(tail: Numbers, df: Numbers) -> Numbers:
     """Return the value that t(df) exceeds with probability `tail`."""
     if np.ndim(df) == 0 and np.isinf(df):
         return -special.ndtri(tail)
     return -special.stdtrit(df, tail)
 
 
-def f_tail(statistic: Any, size: int, df: Any) -> Any:
+def f_tail(statistic: Numbers, size: int, df: Numbers) -> Any:
     """Return P(F(size, df) > statistic); an infinite `df` means chi-squared over `size`."""
     if np.ndim(df) == 0 and np.isinf(df):
         return special.chdtrc(size, size * np.maximum(statistic, 0))
     return special.fdtrc(size, df, np.maximum(statistic, 0))
 
 
-def f_point(tail: Any, size: int, df: Any) -> Any:
+def f_point(tail: Numbers, size: int, df: Numbers) -> Any:
     """Return the value that F(size, df) exceeds with probability `tail`."""
     if np.ndim(df) == 0 and np.isinf(df):
         return special.chdtri(size, tail) / size
     return df / size * (1 / special.betaincinv(df / 2, size / 2, tail) - 1)
 
 
-def symmetric_pvalue(statistic: Any, df: Any, alternative: Alternative) -> Any:
+def symmetric_pvalue(statistic: Numbers, df: Numbers, alternative: Alternative) -> Numbers:
     """Return the p-value of a statistic that is t(df) under the null."""
     if alternative == "two-sided":
         return 2 * t_tail(np.abs(statistic), df)
@@ -55,7 +55,7 @@ def symmetric_pvalue(statistic: Any, df: Any, alternative: Alternative) -> Any:
 
 
 def symmetric_bounds(
-    point: Callable[[float], Any], alpha: float, alternative: Alternative
+    point: Callable[[float], Numbers], alpha: float, alternative: Alternative
 ) -> tuple[float, float]:
     """Return the accepted range of a symmetric statistic with upper quantiles `point`."""
     if alternative == "two-sided":
@@ -100,13 +100,15 @@ class Reference(ABC):
     reason: str = ""
     #: Degrees of freedom that describe the test better than `df`, for results to show.
     shown_df: float | None = None
+    #: Whether some of the errors that the test allows for leave the hypothesis unidentified.
+    unidentified: bool = False
 
 
 class TReference(Reference):
     """The null distribution of the t statistic of one restriction."""
 
     @abstractmethod
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         """Return the p-value of a plain t statistic."""
 
     def bounds(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
@@ -134,7 +136,7 @@ class FReference(Reference):
     size: int
 
     @abstractmethod
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         """Return the p-value of a plain F statistic."""
 
     def critical_value(self, alpha: float) -> float:
@@ -156,10 +158,10 @@ class PlainT(TReference):
     """The statistic is t(df), or normal, once multiplied by `factor`."""
 
     name: str
-    df: Any
-    factor: Any = 1.0
+    df: Numbers
+    factor: Numbers = 1.0
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         return symmetric_pvalue(self.factor * statistic, self.df, alternative)
 
     def bounds(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
@@ -175,10 +177,10 @@ class PlainF(FReference):
 
     name: str
     size: int
-    df: Any
-    factor: Any = 1.0
+    df: Numbers
+    factor: Numbers = 1.0
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         return f_tail(self.factor * statistic, self.size, self.df)
 
     def critical_value(self, alpha: float) -> float:
@@ -196,13 +198,13 @@ class SquaredT(FReference):
 
     size = 1
 
-    def __init__(self, reference: TReference, tvalue: Any, name: str | None = None) -> None:
+    def __init__(self, reference: TReference, tvalue: Numbers, name: str | None = None) -> None:
         self.reference, self.sign = reference, np.where(tvalue < 0, -1.0, 1.0)[()]
         self.name, self.df = name or reference.name, reference.df
         self.floor, self.holds_data = reference.floor, reference.holds_data
         self.reason = reference.reason
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         return self.reference.pvalue(self.sign * np.sqrt(statistic), "two-sided")
 
     def critical_value(self, alpha: float) -> float:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._typing import Alternative, FloatArray
+from .._typing import Alternative, BoolArray, FloatArray, Numbers
 from .integrated import IntegratedF, IntegratedT
 from .reference import FReference, TReference, f_tail, t_point, t_tail
 from .worst_case_rays import reach, score_at
@@ -43,11 +43,11 @@ class Calibration:
         usable = (size > 0) & (size < 0.9) & (np.diff(size, prepend=0) > 0)
         return cls(prior, scores[usable], special.logit(size[usable]), errors[worst][usable])
 
-    def pvalue(self, score: Any) -> Any:
+    def pvalue(self, score: Numbers) -> Any:
         """Return the largest null probability of a score as low."""
         return special.expit(_extrapolate(score, self.scores, self.log_odds))
 
-    def cut(self, alpha: Any) -> Any:
+    def cut(self, alpha: Numbers) -> Numbers:
         """Return the score at and below which a test of size `alpha` rejects."""
         return _extrapolate(special.logit(alpha), self.log_odds, self.scores)
 
@@ -57,12 +57,12 @@ class Calibration:
         return float(pvalue * np.interp(pvalue, sizes, self.errors / sizes))
 
 
-def _extrapolate(x: Any, known_x: FloatArray, known_y: FloatArray) -> Any:
+def _extrapolate(x: Numbers, known_x: FloatArray, known_y: FloatArray) -> Numbers:
     """Interpolate linearly, and go on with unit slope beyond the ends."""
     return np.interp(x, known_x, known_y) + (x - np.clip(x, known_x[0], known_x[-1]))
 
 
-def _on_side(two_sided: Any, larger: Any, alternative: Alternative) -> Any:
+def _on_side(two_sided: Numbers, larger: bool | BoolArray, alternative: Alternative) -> Numbers:
     """The null is symmetric, so each side has half the size. `larger` tells the sample's side."""
     if alternative == "two-sided":
         return two_sided
@@ -77,24 +77,24 @@ class MostPowerfulT(TReference):
     rises as the statistic leaves zero, and so the accepted values are an interval about it.
     """
 
-    centre: Any
-    width: Any
+    centre: Numbers
+    width: Numbers
     #: (2, knots) scores, for plain statistics that fall and that rise from the centre.
     scores: FloatArray
     calibration: Calibration
     df: int
     name: str = "worst-case"
 
-    def _calibrated(self, statistic: Any) -> Any:
+    def _calibrated(self, statistic: Numbers) -> Any:
         rising = np.asarray(statistic > 0)
         ray = np.where(rising[..., None], self.scores[..., 1, :], self.scores[..., 0, :])
         distance = np.where(rising, 1, -1) * (statistic - self.centre) / self.width
         return self.calibration.pvalue(score_at(ray, distance, self.df))
 
-    def _plain(self, statistic: Any) -> Any:
+    def _plain(self, statistic: Numbers) -> Numbers:
         return 2 * t_tail(np.abs(statistic) / _LEAST_SHARE, self.df)
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         two_sided = np.maximum(self._calibrated(statistic), self._plain(statistic))
         return _on_side(two_sided, statistic > 0, alternative)
 
@@ -129,7 +129,7 @@ class WorstCaseF(FReference):
         self.mixture, self.log_ratio, self.calibration = mixture, log_ratio, calibration
         self.size, self.df, self.floored = mixture.size, mixture.df, True
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Any:
         score = special.logit(self.mixture.pvalue(statistic)) + self.log_ratio
         plain = f_tail(statistic / _LEAST_SHARE**2, self.size, self.df) if self.floored else 0.0
         return np.maximum(self.calibration.pvalue(score), plain)
@@ -146,7 +146,7 @@ class WorstCaseT(TReference):
     log_ratio: float
     calibration: Calibration
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Any:
         score = special.logit(self.mixture.pvalue(statistic, "two-sided")) + self.log_ratio
         larger = self.mixture.pvalue(statistic, "larger") <= 0.5
         return _on_side(self.calibration.pvalue(score), larger, alternative)

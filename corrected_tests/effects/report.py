@@ -11,7 +11,8 @@ import pandas as pd
 import corrected_tests
 
 from .._options import check_flag
-from ..base.tables import Summary, Table, facts_table, format_number, format_pvalue
+from ..base.tables import Summary, Table, facts_table, format_number, format_pvalue, pvalue_in_words
+from ..simulation import is_bound
 from .timeline import Timeline, write
 
 if TYPE_CHECKING:
@@ -44,13 +45,13 @@ def _number(value: float, like: float) -> str:
 
 
 def _pvalue(value: float, floor: float) -> str:
-    if floor and value <= floor * (1 + 1e-9):
-        return f"p <= {format_pvalue(value, floor)[2:]}"
+    if is_bound(value, floor):
+        return pvalue_in_words(value, floor)
     return "p < 0.001" if value < 0.001 else f"p = {value:.{2 if value >= 0.1 else 3}f}"
 
 
 def _floor(its: InterruptedResults) -> float:
-    return its.test_no_change()._floor
+    return its.test_no_change().pvalue_floor
 
 
 def _in_words(its: InterruptedResults, row: pd.Series, sign: str = "", per: str = "") -> str:
@@ -158,14 +159,14 @@ def _facts(its: InterruptedResults) -> tuple[list[tuple[str, Any]], list[tuple[s
     right: list[tuple[str, Any]] = [
         ("No. Observations", int(its.results.nobs)),
         *_time_facts(design),
-        ("P (no change)", format_pvalue(float(joint.pvalue), joint._floor)),
+        ("P (no change)", format_pvalue(float(joint.pvalue), joint.pvalue_floor)),
     ]
     if sample.count_series() > 1:
         arms = (sample.count_series(arm) for arm in (sample.treated, ~sample.treated))
         left.append(("Treated, controls", ", ".join(map(str, arms))))
     if "trend_difference" in design.exog:
         pvalue = its.effects.loc["slope_before", "pvalue"]
-        right.append(("P (equal trends)", format_pvalue(pvalue, joint._floor)))
+        right.append(("P (equal trends)", format_pvalue(pvalue, joint.pvalue_floor)))
     return left, right
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import corrected_tests
 
+from .._options import missing_attribute
+
 _MODELS = {
     "arimagls": "ARIMAGLS",
     "arma11gls": "ARMA11GLS",
@@ -19,7 +21,7 @@ __all__ = sorted(_MODELS)
 
 def __getattr__(name: str) -> Any:
     if name not in _MODELS:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        raise missing_attribute(__name__, name)
     return getattr(corrected_tests, _MODELS[name]).from_formula
 
 

@@ -22,3 +22,8 @@ def figure_and_axes(ax: Any = None, size: tuple[float, float] = (7.0, 4.5)) -> t
     if ax is not None:
         return ax.figure, ax
     return pyplot().subplots(figsize=size, layout="constrained")
+
+
+def as_text(label: object) -> str:
+    """Return a name of the user's so that matplotlib prints it, and reads no mathematics in it."""
+    return str(label).replace("$", r"\$")

@@ -125,11 +125,37 @@ class ConfidenceRegion:
         return pd.DataFrame(self._sample.cov, self._sample.names, self._sample.names)
 
     def test(self, mean: Any, cov: Any) -> NormalTestResults:
-        """Return the test of this mean and covariance that the region inverts."""
+        """Return the test of this mean and covariance that the region inverts.
+
+        Parameters
+        ----------
+        mean : array_like
+            The mean vector.
+        cov : array_like
+            The covariance matrix.
+
+        Returns
+        -------
+        NormalTestResults
+            The test.
+        """
         return NormalTestResults(self._sample, self._sample.read_null(mean, cov), self._test)
 
     def contains(self, mean: Any, cov: Any) -> bool:
-        """Say whether the test's p-value for this mean and covariance is above ``alpha``."""
+        """Say whether the test's p-value for this mean and covariance is above ``alpha``.
+
+        Parameters
+        ----------
+        mean : array_like
+            The mean vector.
+        cov : array_like
+            The covariance matrix.
+
+        Returns
+        -------
+        bool
+            Whether the point is in the region.
+        """
         return self.test(mean, cov).pvalue > self.alpha
 
     @property
@@ -194,6 +220,18 @@ class ConfidenceRegion:
         """The boundary of the region's projection on one ``mean`` and ``variance``.
 
         `variable` and `weights` are as for `bounds`. The rows form a closed path.
+
+        Parameters
+        ----------
+        variable : label or int, optional
+            The variable to project on.
+        weights : array_like, optional
+            A linear combination to project on, in place of a variable.
+
+        Returns
+        -------
+        DataFrame
+            Points along the boundary.
         """
         mean, sd = self._shadow(self._combination(variable, weights)).outline()
         return pd.DataFrame({"mean": mean, "variance": sd**2})
@@ -203,6 +241,20 @@ class ConfidenceRegion:
 
         `variable` and `weights` are as for `bounds`; without them each variable gets a panel.
         Draw several regions on one `ax` to compare them.
+
+        Parameters
+        ----------
+        variable : label or int, optional
+            The variable to project on.
+        weights : array_like, optional
+            A linear combination to project on, in place of a variable.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
         """
         from ..graphics.multivariate import plot_projections
 
@@ -224,6 +276,18 @@ class ConfidenceRegion:
         """Draw the projection on two means, by default the first two, and return the figure.
 
         It is an ellipse for "ccr" and "lr". For "mood" its convex hull is drawn.
+
+        Parameters
+        ----------
+        first, second : label or int, optional
+            The variables on the two axes.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
         """
         from ..graphics.multivariate import plot_mean_pair
 

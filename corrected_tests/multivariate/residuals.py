@@ -13,14 +13,13 @@ from statsmodels.regression.linear_model import OLS, RegressionResults
 from .._compat import unwrap
 from .._options import check_alpha, check_limit, choose
 from .._typing import FloatArray, RandomSource
+from ..base.outcome import HypothesisTest
 from ..base.tables import Summary, facts_table, format_number, format_pvalue
-from ..corrections.bootstrap import pvalue_in_repr
 from ..exceptions import DataError
 from ..limits import MAX_DESIGN_CELLS, MAX_DIMENSION
 from ..simulation import (
     check_nsim,
     critical_value,
-    monte_carlo_error,
     monte_carlo_pvalue,
     resolve_seed,
 )
@@ -186,7 +185,7 @@ def _statistic(method: str, correlation: FloatArray, nobs: int, rule: Rule = FIN
     return abs(pairs).max(axis=-1) * (nobs - 1 if method == "mood" else 1)
 
 
-class ResidualCorrelationResults:
+class ResidualCorrelationResults(HypothesisTest):
     """The result of `residual_correlation_test`. It holds no data rows.
 
     Attributes
@@ -200,6 +199,10 @@ class ResidualCorrelationResults:
     nobs, nsim : int
         The numbers of rows and of draws.
     """
+
+    null_hypothesis = "the errors of different equations are uncorrelated."
+    alternative_hypothesis = "those of at least one pair of equations are correlated."
+    nsim: int
 
     def __init__(
         self,
@@ -225,14 +228,9 @@ class ResidualCorrelationResults:
         return self._draws[0]
 
     @property
-    def pvalue(self) -> float:
+    def pvalue(self) -> float:  # type: ignore[override]
         """The simulated p-value, which is never below ``1 / (nsim + 1)``."""
         return float(monte_carlo_pvalue(self.null_distribution, self.statistic))
-
-    @property
-    def mc_error(self) -> float:
-        """The standard error that simulation gives the p-value."""
-        return float(monte_carlo_error(self.pvalue, self.nsim))
 
     @property
     def pairs(self) -> pd.DataFrame:
@@ -249,12 +247,34 @@ class ResidualCorrelationResults:
         return pd.DataFrame(columns, pair_index(self._names))
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """Return the statistic above which the test rejects."""
+        """Return the statistic above which the test rejects.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        float
+            The critical value.
+        """
         return critical_value(self.null_distribution, check_alpha(alpha))
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the test, its hypotheses in words, and the most correlated pairs."""
-        floor = 1 / (self.nsim + 1)
+        """Return the test, its hypotheses in words, and the most correlated pairs.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the critical value shown.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML, LaTeX and CSV.
+        """
+        floor = self.pvalue_floor
         facts = facts_table(
             [
                 ("No. Observations", self.nobs),
@@ -269,19 +289,12 @@ class ResidualCorrelationResults:
             f"{_TITLES[self.method]} test of correlation across equations",
         )
         notes = [
-            "Null hypothesis: the errors of different equations are uncorrelated.",
-            "Alternative: those of at least one pair of equations are correlated.",
+            *self._hypothesis_notes("Null hypothesis"),
             "The test is exact under normality, for fixed regressors and errors that are "
             "independent from row to row with constant variance.",
             "An adjusted p-value allows for looking at every pair.",
         ]
         return Summary([facts, pair_table(self.pairs, floor)], notes)
-
-    def __repr__(self) -> str:
-        return (
-            f"ResidualCorrelationResults(method={self.method!r}, "
-            f"statistic={self.statistic:.6g}, {pvalue_in_repr(self.pvalue, 1 / (self.nsim + 1))})"
-        )
 
     @cached_property
     def _draws(self) -> FloatArray:

@@ -12,10 +12,9 @@ import pandas as pd
 
 from .._options import check_alpha
 from .._typing import FloatArray
+from ..base.outcome import HypothesisTest
 from ..base.tables import Summary, Table, facts_table, format_number, format_pvalue
-from ..corrections.bootstrap import pvalue_in_repr
 from ..exceptions import NotAvailableError
-from ..simulation import monte_carlo_error
 from .inputs import Normal, Sample
 from .mood import DashukMood, Mood
 from .simulated import PairwiseCCR, SimulatedTest
@@ -50,7 +49,7 @@ def pair_table(pairs: pd.DataFrame, floor: float) -> Table:
     return Table(rows, [heading, *pairs.columns])
 
 
-class NormalTestResults:
+class NormalTestResults(HypothesisTest):
     """The result of `ccr_test`, `mood_test` or `normal_lr_test`. It holds no data rows.
 
     Attributes
@@ -65,6 +64,9 @@ class NormalTestResults:
         The number of draws behind the p-value, or None if nothing is simulated.
     """
 
+    null_hypothesis = "the mean and the covariance matrix both equal the given values."
+    alternative_hypothesis = "the mean, the covariance matrix or both differ from them."
+
     def __init__(self, sample: Sample, null: Normal, test: SimulatedTest | Mood) -> None:
         if isinstance(test, Mood):
             test = test.against(null.root)
@@ -75,14 +77,9 @@ class NormalTestResults:
         self.nsim = test.nsim if isinstance(test, SimulatedTest) else None
 
     @cached_property
-    def pvalue(self) -> float:
+    def pvalue(self) -> float:  # type: ignore[override]
         """The p-value. A simulated one is never below ``1 / (nsim + 1)``."""
         return float(self._test.pvalue(self.statistic))
-
-    @property
-    def mc_error(self) -> float:
-        """The standard error that simulation gives the p-value."""
-        return float(monte_carlo_error(self.pvalue, self.nsim)) if self.nsim else 0.0
 
     @property
     def null_distribution(self) -> FloatArray:
@@ -92,7 +89,18 @@ class NormalTestResults:
         return self._test.null_distribution()
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """Return the statistic beyond which the test rejects: below for Mood, otherwise above."""
+        """Return the statistic beyond which the test rejects: below for Mood, otherwise above.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        float
+            The critical value.
+        """
         return self._test.critical_value(check_alpha(alpha))
 
     @property
@@ -117,9 +125,20 @@ class NormalTestResults:
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the test, its hypotheses in words, and the sample's moments beside the null's."""
+        """Return the test, its hypotheses in words, and the sample's moments beside the null's.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the critical value shown.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML, LaTeX and CSV.
+        """
         sample, null = self._sample, self._null
-        floor = self._floor
+        floor = self.pvalue_floor
         unsimulated = "approximate" if isinstance(self._test, DashukMood) else "exact"
         facts = facts_table(
             [
@@ -140,11 +159,7 @@ class NormalTestResults:
             for name, row in zip(sample.names, moments, strict=True)
         ]
         tables = [facts, Table(rows, ["", "mean", "null mean", "variance", "null variance"])]
-        notes = [
-            "Null hypothesis: the mean and the covariance matrix both equal the given values.",
-            "Alternative: the mean, the covariance matrix or both differ from them.",
-            NEEDS_NORMALITY,
-        ]
+        notes = [*self._hypothesis_notes("Null hypothesis"), NEEDS_NORMALITY]
         if isinstance(self._test, PairwiseCCR):
             tables.append(pair_table(self.components, floor))
         elif isinstance(self._test, Mood):
@@ -152,19 +167,9 @@ class NormalTestResults:
             notes.append("The statistic is the smallest p-value of a pivot: small values reject.")
         return Summary(tables, notes)
 
-    @property
-    def _floor(self) -> float:
-        return 1 / (self.nsim + 1) if self.nsim else 0.0
-
     def _pivot_table(self) -> Table:
         rows = [
             [name, format_number(value), str(df), f"{weight:.3f}", *map(format_pvalue, pvalues)]
             for name, value, df, weight, *pvalues in self.components.itertuples()
         ]
         return Table(rows, ["pivot", "value", "df", "weight", "p", "adj. p"])
-
-    def __repr__(self) -> str:
-        return (
-            f"NormalTestResults(method={self.method!r}, statistic={self.statistic:.6g}, "
-            f"{pvalue_in_repr(self.pvalue, self._floor)})"
-        )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._typing import BoolArray, FloatArray, IntArray
-from ..exceptions import NotAvailableError
+from .._typing import BoolArray, FloatArray, IntArray, OneOrMore
+from ..exceptions import NotAvailableError, OptionError
 from . import box, differences, lanes, newton
 from .layout import Layout
 from .records import Criterion, Estimates, GramDerivatives, LogDetTerms, NodeFits
@@ -18,6 +18,8 @@ from .records import Criterion, Estimates, GramDerivatives, LogDetTerms, NodeFit
 MODERATE = 0.95
 
 Draw = Callable[[np.random.Generator, Any], Any]
+#: The true values of a parameter at which a size study looks by default.
+STUDIED = (-0.5, 0.5, 0.9)
 
 
 class ErrorProcess(ABC):
@@ -33,6 +35,13 @@ class ErrorProcess(ABC):
     methods: ClassVar[tuple[str, ...]] = ("penalized-reml", "reml", "ml")
     #: Whether the expansions of Tatsi (2025) are known to hold the size of short samples.
     expands_well: ClassVar[bool] = False
+    #: Whether a fit takes only microseconds. Nodes then lie on a lattice, which needs at most two
+    #: parameters, and size studies run more samples by default.
+    has_fast_fits: ClassVar[bool] = False
+    #: Whether the vector is (ar, ma), over which a ``MomentTable`` interpolates.
+    has_moment_table: ClassVar[bool] = False
+    #: Whether a size study may ask for ``ar=1``.
+    studies_unit_root: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -101,6 +110,54 @@ class ErrorProcess(ABC):
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         """Return the parameters as users know them, at each node."""
         return dict(zip(self.names, nodes.T, strict=True))
+
+    def equation(self, node: FloatArray) -> str | None:
+        """Write the process at a node as an equation, if that is clearer than its parameters."""
+        return None
+
+    def remarks(self, node: FloatArray, nobs: int) -> list[str]:
+        """Return what a summary should add about an estimate."""
+        return []
+
+    def without_parts(self) -> ErrorProcess:
+        """Return the correlation over time alone."""
+        return self
+
+    def general_form(self, node: FloatArray) -> tuple[ErrorProcess, FloatArray]:
+        """Return the same errors as a process that can take parts, with the node in its terms."""
+        return self, node
+
+    def holding(
+        self, order: Sequence[int] | None, fixed: Mapping[str, float | None]
+    ) -> ErrorProcess:
+        """Return the process that a study's fits assume, given its ``order`` and ``fixed``."""
+        if order is not None or any(value is not None for value in fixed.values()):
+            raise OptionError(
+                "An ARIMAGLS brings its own errors. Leave order and fixed values out."
+            )
+        return self
+
+    def study_options(self, node: FloatArray, first: int = 0) -> dict[str, dict[str, Any]]:
+        """Return the options of ``size_study`` that repeat a fit, from entry `first` on."""
+        return {"errors": dict(zip(self.names[first:], node[first:], strict=True))}
+
+    def study_values(self) -> tuple[OneOrMore, OneOrMore]:
+        """Return the true values of ``ar`` and of ``ma`` that a size study crosses by default."""
+        return STUDIED if self.k_serial else 0.0, STUDIED if self.k_serial > 1 else 0.0
+
+    def truth(
+        self, ar: float, ma: float, rivals: Sequence[ErrorProcess] = ()
+    ) -> tuple[ErrorProcess, dict[str, float]]:
+        """Return the true process of a study's cell, and the entries that `ar` and `ma` set.
+
+        They are the first two serial entries. `rivals` are the families that fits average over.
+        """
+        if any((ar, ma)[self.k_serial :]):
+            raise OptionError(
+                f"{self.label} has {self.k_serial} serial parameter(s), too few for ar={ar:g} and "
+                f"ma={ma:g}. Leave the one that it lacks out."
+            )
+        return self, dict(zip(self.names[: self.k_serial], (ar, ma), strict=False))
 
     def persistence(self, nodes: FloatArray) -> FloatArray:
         """Return a measure that is 1 at a unit root, and the coefficient of an AR(1)."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._jit import kernel
-from .._typing import FloatArray
+from .._options import check_between
+from .._typing import FloatArray, OneOrMore
 from .base import ErrorProcess
 from .layout import Layout
 
@@ -36,6 +38,14 @@ class ContinuousAR1(ErrorProcess):
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         """The correlation at one unit of time."""
         return {"ar.L1": self.persistence(nodes) ** (1 / self.spacing)}
+
+    def study_values(self) -> tuple[OneOrMore, OneOrMore]:
+        return (0.1, 0.5, 0.9), 0.0
+
+    def truth(
+        self, ar: float, ma: float, rivals: Sequence[ErrorProcess] = ()
+    ) -> tuple[ErrorProcess, dict[str, float]]:
+        return super().truth(2 * check_between("ar", ar, 0, 1) - 1, ma)
 
     def filter(
         self, layout: Layout, nodes: FloatArray, values: FloatArray, *, colour: bool = False

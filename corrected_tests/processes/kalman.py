@@ -16,6 +16,12 @@ from .._jit import lean_kernel, subroutine
 from .._packs import WIDTH, lesser, load, put, root, spread, store, take
 from .._typing import BoolArray, FloatArray, IntArray
 
+# An unknown level whose effect on a row is below this has none but for rounding.
+_NO_EFFECT = 1e-7
+# Logarithms are slow, so variances are multiplied up, and the product is looked at only so often.
+_ROWS_PER_PRODUCT = 16
+_LARGEST_PRODUCT = 1e50
+
 
 def run_filter(
     steps: IntArray,
@@ -137,33 +143,46 @@ def _filter(
 ) -> None:
     """Filter a pack of lanes at a time. The arrays from `sides` on hold that pack's numbers.
 
-    `sides` has the three polynomials, and `excess` the present matrix and then the starting one.
-    `state` has `stride` columns, and its rows form a ring that begins at `head`.
+    `sides` has the three polynomials. The state's covariance is P = excess + ma ma', and `excess`
+    holds the present matrix and then the starting one. `state` has `stride` columns: those of
+    `values`, and one for each unknown level. Its rows form a ring that begins at `head`.
     """
-    (nobs, columns, lanes), length = values.shape, len(update) // 2
-    size, q, start = length - 1, ma_lags[ma_lags.size - 1], length * length
-    ar, ma, gain, zero = length, 2 * length, length, spread(0.0)
+    nobs, columns, lanes = values.shape
+    length = len(update) // 2
+    size = length - 1
+    q = ma_lags[ma_lags.size - 1]
+    # Where the AR and MA sides start in `sides`, and the gains in `update`.
+    ar, ma, gain = length, 2 * length, length
+    zero = spread(0.0)
     # numba compiles a subroutine again for each literal constant that it is given.
     none, forward = size - size, length - size
     for first in range(0, lanes, WIDTH):
         for j in range(3 * length):
             store(sides, j, take(polynomials, j, first))
         _start_column(sides, p, ma_lags, work, update)
-        _shift(excess, start, sides, update, size, -forward)
+        _shift(excess, length * length, sides, update, size, -forward)
+        # The product and the least of the prediction variances, and one over the latest s.d.
         product = least = scale = spread(1.0)
+        # Only the first `active` rows of `excess` can be non-zero, and `unknown` levels are left.
         head, active, unknown = none, size, none
         for t in range(nobs):
             if steps[t] == 0 or t == 0:
                 head, active, unknown = none, size, stride - columns
                 _restart(excess, state, sides, columns, stride)
+            # One pass for each period of a gap, and a last one for the row itself.
             for remaining in range(steps[t] - 1 if steps[t] else 0, -1, -1):
-                seen, pivot, largest = remaining == 0, -forward, 1e-7
+                seen = remaining == 0
                 width = stride if unknown else columns
+
+                # 1. A row on which an unknown level bears serves to fix that level, the `pivot`.
+                pivot, largest = -forward, _NO_EFFECT
                 for c in range(columns, width if seen else 0):
                     effect = abs(state[head * stride + c, 0])
                     if effect > largest:
                         pivot, largest = c, effect
                 ordinary = seen and pivot < 0
+
+                # 2. The prediction's variance is F = P[0, 0], and the gains are -P[:, 0] / F.
                 reach = (active - 1 if active > q else q) if ordinary else size
                 variance = load(excess, 0) + load(sides, ma)
                 precision = 1.0 / variance
@@ -172,51 +191,73 @@ def _filter(
                     store(update, j, entry)
                     store(update, gain + j, zero - entry * precision)
                 if ordinary:
-                    scale, product, least = (
-                        root(precision),
-                        product * variance,
-                        lesser(variance, least),
-                    )
+                    scale = root(precision)
+                    product = product * variance
+                    least = lesser(variance, least)
                 else:
                     _gain_without_news(update, sides, state, stride, head, pivot)
+
+                # 3. Move the covariance on one period.
                 _shift(excess, none, sides, update, reach, forward)
                 for b in range(active if reach < active else 0):
                     store(excess, reach * length + b, zero)
                 active = reach
+
+                # 4. Whiten or colour each column, and move its state on:
+                #    state[j - 1] = state[j] + gain[j] (prediction - value) + ar[j] value.
                 informed = (reach + 1 if reach < size else size) if seen else 0
                 for c in range(width):
                     predicted = load(state, head * stride + c)
                     store(state, head * stride + c, zero)
-                    level = zero if seen else predicted
+                    # A level's own column is observed to be 0, and a gap keeps its prediction.
+                    value = zero if seen else predicted
                     if seen and c < columns:
-                        level = outcome = take(values, t * columns + c, first)
+                        given = take(values, t * columns + c, first)
                         if colour:
-                            level = outcome = predicted + level / scale if ordinary else predicted
+                            value = outcome = predicted + given / scale if ordinary else predicted
                         else:
-                            outcome = scale * (level - predicted) if ordinary else zero
+                            value = given
+                            outcome = scale * (given - predicted) if ordinary else zero
                         put(values, t * columns + c, first, outcome)
-                    # The prediction less the value, so that it goes with the gains.
-                    miss = predicted - level
+                    miss = predicted - value
                     for j in range(1, informed):
-                        slot = (head + j - (size if head + j >= size else 0)) * stride + c
+                        slot = _in_ring(head + j, size) * stride + c
                         store(state, slot, load(state, slot) + load(update, gain + j) * miss)
                     for number in range(ar_lags.size):
                         j = ar_lags[np.uint64(number)]
-                        slot = (head + j - (size if head + j >= size else 0)) * stride + c
-                        store(state, slot, load(state, slot) + load(sides, ar + j) * level)
-                head = head + 1 if head + 1 < size else none
+                        slot = _in_ring(head + j, size) * stride + c
+                        store(state, slot, load(state, slot) + load(sides, ar + j) * value)
+                head = _in_ring(head + 1, size)
+
+                # 5. A level that is fixed has no further effect.
                 if pivot >= 0:
-                    absorbed[t], unknown = True, unknown - 1
+                    absorbed[t] = True
+                    unknown -= 1
                     for a in range(size):
                         store(state, a * stride + pivot, zero)
-            if t % 16 == 15 or t == nobs - 1:
+
+            if t % _ROWS_PER_PRODUCT == _ROWS_PER_PRODUCT - 1 or t == nobs - 1:
                 store(work, 0, product)
                 store(work, 1, least)
-                for i in range(WIDTH if first + WIDTH <= lanes else lanes - first):
-                    if work[0, i] > 1e50 or t == nobs - 1:
-                        log_det[first + i] += math.log(work[0, i]) if work[1, i] > 0.999 else np.nan
-                        work[0, i] = 1.0
+                _take_logs(work, log_det, first, t == nobs - 1)
                 product = load(work, 0)
+
+
+@subroutine
+def _in_ring(row: int, size: int) -> int:
+    return row - size if row >= size else row
+
+
+@subroutine
+def _take_logs(work: FloatArray, log_det: FloatArray, first: int, is_last: bool) -> None:
+    """Move the products in ``work[0]`` to `log_det`, at the end or before they overflow.
+
+    ``work[1]`` has each lane's least variance. One below the innovations' own is rounding's fault.
+    """
+    for i in range(WIDTH if first + WIDTH <= log_det.size else log_det.size - first):
+        if work[0, i] > _LARGEST_PRODUCT or is_last:
+            log_det[first + i] += math.log(work[0, i]) if work[1, i] > 0.999 else np.nan
+            work[0, i] = 1.0
 
 
 @subroutine
@@ -242,6 +283,6 @@ def _gain_without_news(
     for j in range(1, length):
         gain = load(sides, length + j) if pivot < 0 else spread(0.0)
         if pivot >= 0 and j < length - 1:
-            slot = head + j - (length - 1 if head + j >= length - 1 else 0)
+            slot = _in_ring(head + j, length - 1)
             gain -= load(state, slot * stride + pivot) / load(state, head * stride + pivot)
         store(update, length + j, gain)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import BoolArray, FloatArray, IntArray
+from .._typing import FloatArray, IntArray
 
-_PER_ROW = ("steps", "elapsed", "log_sd", "levels", "periods")
+_PER_ROW = ("steps", "elapsed", "log_sd", "levels", "periods", "noise")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Layout:
     periods: IntArray | None = None
     #: The mean of `log_sd` in the sample, which its parts and continuations keep.
     typical_log_sd: float = 0.0
+    #: The known variance of each row's own noise, such as a count's or a survey's.
+    noise: FloatArray | None = None
 
     @property
     def nobs(self) -> int:
@@ -60,20 +62,6 @@ class Layout:
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
-
-
-def longest_span(steps: IntArray) -> int:
-    """Return the number of periods that the longest series covers."""
-    return int(np.add.reduceat(steps, np.flatnonzero(steps == 0)).max()) + 1
-
-
-def lagged_rows(steps: IntArray, lags: IntArray) -> tuple[IntArray, BoolArray]:
-    """Return, by lag and row, the row that many periods earlier, and whether there is one."""
-    # Series are laid far enough apart that no pair crosses from one to the next.
-    periods = np.cumsum(np.where(steps == 0, lags.max() + 1, steps))
-    wanted = periods - lags[:, None]
-    earlier = np.searchsorted(periods, wanted)
-    return earlier, periods[earlier] == wanted
 
 
 def writable(values: np.ndarray) -> np.ndarray:

@@ -9,14 +9,15 @@ loading 1/D: it has the same size in every series.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from .._jit import kernel
-from .._typing import BoolArray, FloatArray, IntArray
+from .._typing import BoolArray, FloatArray, IntArray, OneOrMore
 from .base import ErrorProcess
 from .layout import Layout, writable
 
@@ -38,6 +39,11 @@ class WithParts(ErrorProcess):
     #: None, "random" or "fixed".
     group_effects: str | None = None
     shared_shocks: bool = False
+
+    @classmethod
+    def of(cls, process: ErrorProcess) -> WithParts:
+        """Return any process as one with parts, which may be none."""
+        return process if isinstance(process, cls) else cls(process)
 
     @property
     def label(self) -> str:
@@ -69,6 +75,18 @@ class WithParts(ErrorProcess):
 
     def persistence(self, nodes: FloatArray) -> FloatArray:
         return self.serial.persistence(nodes[:, : self.k_serial])
+
+    def without_parts(self) -> ErrorProcess:
+        return self.serial
+
+    def study_values(self) -> tuple[OneOrMore, OneOrMore]:
+        return self.serial.study_values()
+
+    def truth(
+        self, ar: float, ma: float, rivals: Sequence[ErrorProcess] = ()
+    ) -> tuple[ErrorProcess, dict[str, float]]:
+        serial, entries = self.serial.truth(ar, ma, [each.without_parts() for each in rivals])
+        return replace(self, serial=serial), entries
 
     def absorbed(self, layout: Layout) -> BoolArray:
         if self.group_effects == "fixed" and not self.integrated:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from .._typing import BoolArray, FloatArray, IntArray
+from .._typing import BoolArray, FloatArray, IntArray, OneOrMore
 from . import kalman
-from .base import ErrorProcess
+from .base import STUDIED, ErrorProcess
 from .layout import Layout, writable
 from .partials import from_partials, to_partials
 
@@ -27,6 +27,8 @@ class SARIMA(ErrorProcess):
 
     order: tuple[int, int, int]
     seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0)
+
+    studies_unit_root = True
 
     @property
     def label(self) -> str:
@@ -89,6 +91,21 @@ class SARIMA(ErrorProcess):
             if sign > 0 or part.stop - part.start > 1:
                 values[part] = sign * to_partials(sign * values[part])
         return values
+
+    def study_values(self) -> tuple[OneOrMore, OneOrMore]:
+        p, _, q = self.order
+        return STUDIED if p else 0.0, STUDIED if q else 0.0
+
+    def truth(
+        self, ar: float, ma: float, rivals: Sequence[ErrorProcess] = ()
+    ) -> tuple[ErrorProcess, dict[str, float]]:
+        """The truth has the terms of every rival, and ``ar=1`` adds a unit root."""
+        members = [each for each in rivals if isinstance(each, SARIMA)] or [self]
+        p, q = (max(1, *(each.order[side] for each in members)) for side in (0, 2))
+        seasonal = max(each.seasonal_order for each in members)
+        process = SARIMA((p, self.order[1] + (ar == 1), q), seasonal)
+        ar, ma = np.clip([0.0 if ar == 1 else ar, ma], -self.edge, self.edge)
+        return process, {"ar.L1": ar, "ma.L1": ma}
 
     def persistence(self, nodes: FloatArray) -> FloatArray:
         """One less the AR polynomials' value at 1."""

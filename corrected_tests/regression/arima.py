@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 from .. import _compat
 from .._options import check_between, check_flag, choose, fold, reject_keywords
-from .._typing import FloatArray, RandomSource
+from .._typing import FloatArray, RandomSource, RowValues
+from ..base.dropin import read_fit_keywords
 from ..exceptions import OptionError
 from ..processes.base import ErrorProcess
 from ..processes.sarima import SARIMA
@@ -14,10 +15,10 @@ from ..simulation import resolve_seed
 from . import errors
 from .base import GLSModel
 from .estimation.estimators import Estimator
-from .inference.averaging import MIXING, Average, Family
+from .inference.averaging import Average, Family
 from .inference.calibration import DEFAULT_MAX_AR
+from .inference.catalogue import OF_AVERAGE, require_reml
 from .inference.moments import default_nsim
-from .inference.references import require_reml
 from .results import ARIMAGLSResults, ARIMAGLSResultsWrapper
 
 _OPTIONS = (
@@ -41,7 +42,8 @@ class ARIMAGLS(GLSModel):
         The regressors. As for ``OLS``, no constant is added; without `exog` the model is a mean.
     order : "auto" or (p, d, q)
         A given order is as in statsmodels' ``ARIMA``. Columns that its differences turn into
-        zeros, such as the constant, get NaN and cannot be tested.
+        zeros, such as the constant, get NaN and cannot be tested. An ``ErrorProcess`` of your own
+        is taken too; see :doc:`/architecture`.
     seasonal_order : (P, D, Q, s), optional
         The seasonal part of a given order.
     period : int, optional
@@ -91,23 +93,23 @@ class ARIMAGLS(GLSModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
-        order: str | tuple[int, int, int] = "auto",
+        endog: RowValues,
+        exog: RowValues | None = None,
+        order: str | tuple[int, int, int] | ErrorProcess = "auto",
         seasonal_order: tuple[int, int, int, int] | None = None,
         period: int | None = None,
         unit_root: bool = True,
-        time: Any = None,
-        groups: Any = None,
-        weights: Any = None,
-        variance_by: Any = None,
+        time: RowValues | None = None,
+        groups: RowValues | None = None,
+        weights: RowValues | None = None,
+        variance_by: RowValues | None = None,
         group_effects: str | None = None,
         irregular: bool = False,
         missing: str = "none",
         hasconst: bool | None = None,
         *,
         shared_shocks: bool = False,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         reject_keywords("ARIMAGLS", kwargs, (*_OPTIONS, "missing", "hasconst"))
         self.order, self.seasonal_order = errors.check_orders(order, seasonal_order)
@@ -133,9 +135,9 @@ class ARIMAGLS(GLSModel):
             else errors.serial_process(self.order, self.seasonal_order, series, has_parts=parts.any)
         )
         self._fitted_errors: tuple[ErrorProcess, FloatArray] | None = None
-        quoted = f"order={self.order!r}" + f" and seasonal_order={self.seasonal_order}" * bool(
-            self.seasonal_order
-        )
+        quoted = f"order={self.order!r}"
+        if self.seasonal_order:
+            quoted += f" and seasonal_order={self.seasonal_order}"
         self._start(series, parts.layout, self._process, quoted, hasconst)
         self._families: list[Family] = []
         if averages:
@@ -153,6 +155,10 @@ class ARIMAGLS(GLSModel):
         _compat.register_options(self, *_OPTIONS)
 
     @property
+    def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:
+        return self._process, self._families
+
+    @property
     def _errors(self) -> tuple[ErrorProcess, FloatArray] | None:
         return self._fitted_errors
 
@@ -168,7 +174,7 @@ class ARIMAGLS(GLSModel):
         rng: RandomSource = None,
         monotone: bool = True,
         max_ar: float = DEFAULT_MAX_AR,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> ARIMAGLSResults:
         """Estimate the model.
 
@@ -193,9 +199,9 @@ class ARIMAGLS(GLSModel):
         ARIMAGLSResults
             The estimates with their corrected inference.
         """
-        reject_keywords(
-            "fit", kwargs, ("method", "correction", "nsim", "rng", "monotone", "max_ar")
-        )
+        valid = ("method", "correction", "nsim", "rng", "monotone", "max_ar")
+        self._require_rows("A fit")
+        correction = read_fit_keywords("fit", kwargs, valid, correction)
         estimator = Estimator.of(choose("method", method, ErrorProcess.methods), self._process)
         max_ar, average = check_between("max_ar", max_ar, 0, 1), None
         if self._families:
@@ -204,7 +210,7 @@ class ARIMAGLS(GLSModel):
                 self._design, self.endog[self._order, None], self._families, estimator.method,
                 default_nsim(nsim, self._design.nobs), resolve_seed(rng),
             )  # fmt: skip
-            references = average if fold(correction) in MIXING else average.single
+            references = average if fold(correction) in OF_AVERAGE else average.single
         else:
             references = self._estimate(estimator, correction, nsim, rng, max_ar)
         results = ARIMAGLSResults(

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,22 +14,38 @@ from statsmodels.regression.linear_model import RegressionModel
 from .. import _compat
 from .._options import fold
 from .._progress import activity
-from .._typing import FloatArray, RandomSource
+from .._typing import ArrayLike, FloatArray, IntArray, RandomSource, RowValues
 from ..base.contrast import data_removed
 from ..base.model import FormulaModel
 from ..data.columns import float_matrix, is_pandas
 from ..data.frames import as_pandas
 from ..data.labels import match_columns
 from ..data.series import SeriesData, read_series
+from ..data.time.axis import TimeAxis
 from ..exceptions import ConvergenceWarning, DataError, warn
 from ..processes.base import ErrorProcess
 from ..processes.layout import Layout
 from ..simulation import resolve_seed
 from .estimation import checks
+from .estimation.design import Design
 from .estimation.estimators import Estimator
 from .estimation.fit import Fit
+from .inference.averaging import Family
+from .inference.catalogue import require_reml
 from .inference.moments import default_nsim
-from .inference.references import MomentSource, References, require_reml
+from .inference.references import MomentSource, References
+
+
+class Rows(NamedTuple):
+    """A model's complete rows. Once the data are removed, its fields are None."""
+
+    #: The regressors in time order.
+    design: Design
+    #: The user's rows in that order.
+    order: IntArray
+    axis: TimeAxis
+    #: The name of the column that holds the groups, if it is known.
+    group_name: Hashable
 
 
 class GLSModel(FormulaModel, RegressionModel):
@@ -37,7 +54,7 @@ class GLSModel(FormulaModel, RegressionModel):
     column_options: ClassVar[tuple[str, ...]] = ("time", "groups")
 
     @staticmethod
-    def _read(endog: Any, exog: Any, **options: Any) -> SeriesData:
+    def _read(endog: RowValues, exog: RowValues | None, **options: Any) -> SeriesData:
         if exog is None:
             endog = as_pandas(endog)
             exog = np.ones(len(endog))
@@ -67,7 +84,23 @@ class GLSModel(FormulaModel, RegressionModel):
         _compat.register_rows(self, "_design", "_order", "_axis", "time", "groups")
         y, x = self.endog[self._order], self.exog[self._order]
         checks.check_not_perfect(design, process, y, x, self.endog_names)
-        checks.warn_of_lagged_response(y, x, series.steps, self)
+        checks.warn_of_lagged_response(y, x, series.steps, lambda: self.exog_names)
+
+    @property
+    def rows(self) -> Rows:
+        """The complete rows, as the results' helpers need them.
+
+        :meta private:
+        """
+        return Rows(self._design, self._order, self._axis, getattr(self, "_group_name", None))
+
+    @property
+    def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:
+        """The process that a fit estimates, and the families if it averages over several.
+
+        :meta private:
+        """
+        raise NotImplementedError
 
     @property
     def _errors(self) -> tuple[ErrorProcess, FloatArray] | None:
@@ -77,7 +110,12 @@ class GLSModel(FormulaModel, RegressionModel):
     def _set_errors(self, process: ErrorProcess, node: FloatArray) -> None:
         raise NotImplementedError
 
+    def _require_rows(self, what: str) -> None:
+        if self._design is None:
+            raise data_removed(what)
+
     def _whiten(self, x: Any) -> tuple[FloatArray, float]:
+        self._require_rows("Whitening")
         labels = self.data.row_labels
         if is_pandas(x) and labels is not None and labels.is_unique and not x.index.equals(labels):
             x = x.loc[labels] if len(x) == len(labels) and labels.isin(x.index).all() else x
@@ -90,16 +128,27 @@ class GLSModel(FormulaModel, RegressionModel):
             values[self._order] = white
         return values.reshape(np.shape(x)), log_det
 
-    def whiten(self, x: Any) -> FloatArray:
+    def whiten(self, x: RowValues) -> FloatArray:
         """Remove the errors' correlation from rows that are in the order of the data.
 
         On ``results.model`` this uses the fitted errors; before a fit it changes nothing. A row
         that differences or fixed effects use up becomes zero.
+
+        Parameters
+        ----------
+        x : array_like
+            One or more columns, with a row for each of the model's.
+
+        Returns
+        -------
+        ndarray
+            Shaped as `x`.
         """
         return self._whiten(x)[0]
 
     def initialize(self) -> None:
         """Prepare the model. Unlike statsmodels, whiten nothing until it is needed."""
+        self._require_rows("initialize")
         _compat.erase_cached(self, ("wendog", "wexog"))
         _compat.start_regression(self)
 
@@ -114,7 +163,7 @@ class GLSModel(FormulaModel, RegressionModel):
         return self.whiten(self.exog)
 
     @property
-    def weights(self) -> Any:
+    def weights(self) -> FloatArray | None:
         """The weights given, or else after a fit the innovations' variance over each error's.
 
         statsmodels' plots and ``wls_prediction_std`` divide ``scale`` by them.
@@ -133,21 +182,45 @@ class GLSModel(FormulaModel, RegressionModel):
         return deviations[np.argsort(self._order), 0, 0] ** -2
 
     @weights.setter
-    def weights(self, value: Any) -> None:
+    def weights(self, value: FloatArray | None) -> None:
         self.__dict__["weights"] = value
 
     def _get_init_kwds(self) -> dict[str, Any]:
         return {key: vars(self).get(key) for key in super()._get_init_kwds()}
 
-    def predict(self, params: Any, exog: Any = None) -> FloatArray:
-        """Return ``exog @ params``, matching labelled parameters and columns by label."""
+    def predict(self, params: ArrayLike, exog: RowValues | None = None) -> FloatArray:
+        """Return ``exog @ params``, matching labelled parameters and columns by label.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+        exog : array_like, optional
+            The regressors; by default the model's own.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         if exog is None and self.exog is None:
             raise data_removed("This")
         rows = self.exog if exog is None else match_columns(exog, self.exog_names, "exog")[0]
         return rows @ self._parameter_vector(params)
 
-    def loglike(self, params: Any) -> float:
-        """Return the exact Gaussian log-likelihood under the errors that `whiten` uses."""
+    def loglike(self, params: ArrayLike) -> float:
+        """Return the exact Gaussian log-likelihood under the errors that `whiten` uses.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+
+        Returns
+        -------
+        float
+            The log-likelihood, with the variance at its maximum.
+        """
         mean = self.predict(np.nan_to_num(self._parameter_vector(params)))
         white, log_det = self._whiten(self.endog - mean)
         absorbed = (
@@ -171,7 +244,7 @@ class GLSModel(FormulaModel, RegressionModel):
             fit = Fit.of(design, estimator, endog)
         return References(design, endog, estimator, nsim, seed, max_ar, table, fit)
 
-    def _fitted(self, fit: Fit) -> Any:
+    def _fitted(self, fit: Fit) -> GLSModel:
         """Return a result's own whitened copy of the model, which later fits cannot change."""
         if not fit.converged:
             named = fit.process.report(fit.node[None]).items()

@@ -9,32 +9,25 @@ import numpy as np
 import pandas as pd
 
 from .._options import check_count, check_limit, choose, fold
-from .._typing import FloatArray, IntArray
+from .._typing import FloatArray, IntArray, RowValues
 from ..data.columns import float_matrix, shared_labels
 from ..data.frames import per_row_option
 from ..data.labels import warn_of_near_duplicates
 from ..data.series import SeriesData
+from ..data.time.steps import longest_span
 from ..exceptions import DataError, OptionError
 from ..limits import MAX_ERROR_STATES, MAX_ROWS, MAX_VARIANCE_LEVELS
 from ..processes.arma11 import ARMA11
 from ..processes.base import ErrorProcess
 from ..processes.continuous import ContinuousAR1
-from ..processes.layout import Layout, longest_span
+from ..processes.layout import Layout
 from ..processes.parts import WithParts
 from ..processes.sarima import SARIMA
 from .estimation.checks import check_some_series, spare_rows
 from .estimation.design import Design
 from .inference.averaging import Family
+from .inference.policy import FAMILIES
 
-#: Order, whether a seasonal AR(1) is added, and the prior without a season and with one.
-_FAMILIES = (
-    ((1, 0, 1), False, 0.25, 0.15),
-    ((2, 0, 1), False, 0.25, 0.15),
-    ((0, 1, 1), False, 0.10, 0.10),
-    ((1, 1, 1), False, 0.40, 0.20),
-    ((1, 0, 1), True, 0.0, 0.20),
-    ((1, 1, 1), True, 0.0, 0.20),
-)
 _NO_SEASON = (0, 0, 0, 0)
 
 
@@ -51,6 +44,12 @@ def check_orders(order: Any, seasonal_order: Any) -> tuple[Any, tuple[int, ...] 
                 "for months."
             )
         seasonal = seasonal if any(seasonal[:3]) else None
+    if isinstance(order, ErrorProcess):
+        if seasonal:
+            raise OptionError(
+                "A process given as order brings its own season. Leave seasonal_order out."
+            )
+        return order, None
     if not (isinstance(order, str) and fold(order) == "auto"):
         return _whole_numbers("order", order, 3, "'auto' or (p, d, q), as (1, 0, 1)"), seasonal
     if seasonal:
@@ -61,7 +60,7 @@ def check_orders(order: Any, seasonal_order: Any) -> tuple[Any, tuple[int, ...] 
     return "auto", None
 
 
-def _whole_numbers(name: str, value: Any, count: int, form: str) -> tuple[int, ...]:
+def _whole_numbers(name: str, value: object, count: int, form: str) -> tuple[int, ...]:
     parts = list(value) if isinstance(value, tuple | list | np.ndarray) else []
     try:
         if len(parts) == count:
@@ -80,7 +79,7 @@ def _check_season_fits(option: str, period: int, steps: IntArray) -> None:
     check_limit("The length of the season", period, MAX_ERROR_STATES // 2)
 
 
-def choose_period(period: Any, series: SeriesData) -> int | None:
+def choose_period(period: int | None, series: SeriesData) -> int | None:
     """Return the season for ``order="auto"``: the user's, or the dates' if they hold two."""
     if period is None:
         season = series.axis.season
@@ -95,6 +94,8 @@ def serial_process(
     order: Any, seasonal: Any, series: SeriesData, *, has_parts: bool
 ) -> ErrorProcess:
     """Return the process of a given order."""
+    if isinstance(order, ErrorProcess):
+        return order
     if series.elapsed is not None and (order != (0, 0, 0) or seasonal):
         if order not in ("auto", (1, 0, 0)) or seasonal:
             raise OptionError(
@@ -135,10 +136,10 @@ class Parts:
     def read(
         cls,
         series: SeriesData,
-        endog: Any,
-        weights: Any,
-        variance_by: Any,
-        group_effects: Any,
+        endog: RowValues,
+        weights: RowValues | None,
+        variance_by: RowValues | None,
+        group_effects: str | None,
         shared_shocks: bool,
     ) -> Parts:
         """Check the options against the rows."""
@@ -189,7 +190,7 @@ class Parts:
         return WithParts(serial, weighted, self.levels, self.group_effects, self.shared_shocks)
 
 
-def check_weights(weights: FloatArray, rows: Any) -> FloatArray:
+def check_weights(weights: FloatArray, rows: pd.Index | IntArray) -> FloatArray:
     """Return weights that are all positive numbers."""
     if (bad := ~(np.isfinite(weights) & (weights > 0))).any():
         value = weights[bad.argmax()]
@@ -201,7 +202,7 @@ def check_weights(weights: FloatArray, rows: Any) -> FloatArray:
     return weights
 
 
-def _read_levels(column: pd.Series, rows: Any) -> tuple[IntArray, Any]:
+def _read_levels(column: pd.Series, rows: pd.Index | IntArray) -> tuple[IntArray, Any]:
     codes, distinct = pd.factorize(column, sort=True)
     name = f"variance_by{'' if column.name is None else f'={column.name!r}'}"
     if (codes < 0).any():
@@ -236,8 +237,8 @@ def families(design: Design, parts: Parts, period: int | None, unit_root: bool) 
         and design.level_directions().shape[1] == (design.steps == 0).sum()
     )
     chosen = []
-    for order, seasonal, *priors in _FAMILIES:
-        prior = priors[period is not None]
+    for order, seasonal, without_season, with_season in FAMILIES:
+        prior = without_season if period is None else with_season
         if prior and (not order[1] or (unit_root and own_constants)):
             process = parts.around(
                 SARIMA(order, (1, 0, 0, period or 0) if seasonal else _NO_SEASON)

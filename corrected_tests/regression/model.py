@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _compat
 from .._options import check_between, reject_keywords
-from .._typing import FloatArray, RandomSource
+from .._typing import FloatArray, RandomSource, RowValues
+from ..base.dropin import read_fit_keywords
 from ..exceptions import OptionError
 from ..processes.arma11.process import ARMA11, check_order
 from ..processes.base import ErrorProcess
 from ..processes.layout import Layout
 from .base import GLSModel
 from .estimation.estimators import Estimator
+from .inference.averaging import Family
 from .inference.calibration import DEFAULT_MAX_AR
 from .results import ARMA11GLSResults, ARMA11GLSResultsWrapper
 
@@ -61,14 +64,14 @@ class ARMA11GLS(GLSModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: RowValues,
+        exog: RowValues | None = None,
         order: tuple[int, int] = (1, 1),
-        time: Any = None,
-        groups: Any = None,
+        time: RowValues | None = None,
+        groups: RowValues | None = None,
         missing: str = "none",
         hasconst: bool | None = None,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         reject_keywords("ARMA11GLS", kwargs, ("order", "time", "groups", "missing", "hasconst"))
         self.order = check_order(order)
@@ -78,6 +81,10 @@ class ARMA11GLS(GLSModel):
         layout, process = Layout(series.steps), ARMA11.of(self.order)
         self._start(series, layout, process, f"order={self.order}", hasconst)
         _compat.register_options(self, "order", "time", "groups")
+
+    @property
+    def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:
+        return ARMA11.of(self.order), ()
 
     @property
     def _errors(self) -> tuple[ErrorProcess, FloatArray] | None:
@@ -98,7 +105,7 @@ class ARMA11GLS(GLSModel):
         monotone: bool = True,
         max_ar: float = DEFAULT_MAX_AR,
         moments: Any = None,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> ARMA11GLSResults:
         """Estimate the model. Nothing is simulated until a test needs it.
 
@@ -131,7 +138,8 @@ class ARMA11GLS(GLSModel):
             The estimates with their corrected inference.
         """
         valid = ("method", "correction", "ar", "ma", "nsim", "rng", "monotone", "max_ar", "moments")
-        reject_keywords("fit", kwargs, valid)
+        self._require_rows("A fit")
+        correction = read_fit_keywords("fit", kwargs, valid, correction)
         estimator = Estimator.of(method, ARMA11.of(self.order, ar, ma))
         if moments is not None:
             if not hasattr(moments, "_check_serves"):

@@ -1,11 +1,12 @@
 """Models of one time series."""
 
+from .._moved import keep_importable
+from ..base.tail_test import SeriesTestResult
 from .invertibility.model import MAInvertibility
 from .invertibility.results import MAInvertibilityResults
 from .mml.forecast import SkewedForecast
 from .mml.model import ARMA11MML
 from .mml.results import ARMA11MMLResults
-from .tail_test import SeriesTestResult
 
 __all__ = [
     "ARMA11MML",
@@ -15,3 +16,5 @@ __all__ = [
     "SeriesTestResult",
     "SkewedForecast",
 ]
+
+keep_importable(__name__)

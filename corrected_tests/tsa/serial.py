@@ -1,11 +1,11 @@
-"""The Ljung-Box statistic of a model's residuals."""
+"""The lags at which the models of one series test their residuals."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
 
 from .._typing import FloatArray
+from ..base import serial
 
 MOST_LAGS = 60
 
@@ -13,12 +13,8 @@ MOST_LAGS = 60
 def ljung_box(residuals: FloatArray) -> FloatArray:
     """Return the statistic with 1, 2, ... lags, along the last axis of one series or a stack."""
     nobs = residuals.shape[-1]
-    lags = np.arange(1, min(nobs - 1, MOST_LAGS) + 1)
-    length = fft.next_fast_len(nobs + lags.size)
-    spectrum = fft.rfft(residuals - residuals.mean(axis=-1, keepdims=True), length)
-    products = fft.irfft(np.abs(spectrum) ** 2, length)
-    correlations = products[..., lags] / products[..., :1]
-    return nobs * (nobs + 2) * np.cumsum(correlations**2 / (nobs - lags), axis=-1)
+    rows = np.arange(nobs, max(nobs - MOST_LAGS - 1, 0), -1.0)
+    return serial.ljung_box(residuals - residuals.mean(axis=-1, keepdims=True), pairs=rows)
 
 
 def default_lags(nobs: int, coefficients: int) -> int:

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
 from .._options import check_alpha, check_count, check_limit
-from .._typing import FloatArray
+from .._typing import Caution, FloatArray, Labelled
 from ..base.contrast import data_removed
+from ..base.dropin import row_range
 from ..base.frames import FrameSummaries
 from ..base.hypothesis import Hypothesis
-from ..base.inference import CorrectedInference
+from ..base.inference import CorrectedInference, ignore_caution
 from ..base.parameter_space import BoxCoxT, RangedHypothesis, box_cox_statistic
 from ..base.saving import CorrectedWrapper
+from ..base.serial import SerialCorrelationTest
 from ..base.tables import Summary, Table, facts_table, format_number
-from ..corrections.cumulants import f_from_draws, t_from_draws
-from ..corrections.names import Correction, parse_correction
+from ..base.tail_test import NullDistribution
+from ..corrections.cumulants import FROM_DRAWS, f_from_draws, t_from_draws
+from ..corrections.names import Correction, parse_correction, require_built
 from ..corrections.reference import (
     FReference,
     PlainF,
@@ -33,10 +37,12 @@ from ..limits import MAX_DESIGN_CELLS, MAX_ROWS
 from ..simulation import BoundedCache, chunk_sizes, critical_value, generator, run_tasks
 from .serial import default_lags
 from .size import SeriesStudies
-from .tail_test import NullDistribution, SeriesTestResult
 
 #: Beyond this length ``auto`` is the plain test, which is then near its level.
 LONGEST_CORRECTED = 500
+
+#: The kinds of correction that these models can compute.
+BUILT = ("auto", "transformed", *FROM_DRAWS)
 
 _REFIT_STREAM = 0
 _FEWEST_DRAWS = 19
@@ -85,8 +91,16 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
         """The power of each positive parameter whose estimate is nearest to normal; 0 for log."""
         raise NotImplementedError
 
-    def _hypothesis(self, matrix: FloatArray, value: FloatArray, cov_p: Any) -> Hypothesis:
-        return RangedHypothesis.of(super()._hypothesis(matrix, value, cov_p), self._space)
+    def _hypothesis(
+        self,
+        matrix: FloatArray,
+        value: FloatArray,
+        cov_p: FloatArray | None,
+        correction: Correction,
+    ) -> Hypothesis:
+        return RangedHypothesis.of(
+            super()._hypothesis(matrix, value, cov_p, correction), self._space
+        )
 
     def _refit(self, rng: np.random.Generator, count: int, nobs: int) -> tuple[FloatArray, ...]:
         """Draw and fit `count` series; return their parameters, covariances and anything else."""
@@ -146,19 +160,22 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     def _auto_simulates(self) -> bool:
         return self.nobs <= LONGEST_CORRECTED
 
-    def _choose(self, correction: Correction, hypothesis: Hypothesis) -> tuple[Correction, Any]:
+    def _choose(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> tuple[Correction, Any]:
         """Settle which correction to use, and return it with the draws that it needs.
 
         ``auto`` takes the bootstrap unless the plain 5% test is the stricter. Near a boundary the
         simulated statistic is too tight, and the bootstrap would reject too often.
         """
+        require_built(correction, BUILT)
         plain, auto = correction.as_kind("plain"), correction.kind == "auto"
         if not np.isfinite(hypothesis.cov).all():
-            self._warn_once("no standard error", " ".join(self._why_no_standard_error()))
+            caution("no standard error", " ".join(self._why_no_standard_error()))
             return plain, None
-        self._caution_at_boundary(hypothesis)
-        for caution in self._why_unreliable(correction.kind):
-            self._warn_once("unreliable", caution)
+        self._caution_at_boundary(hypothesis, caution)
+        for reason in self._why_unreliable(correction.kind):
+            caution("unreliable", reason)
         if self._power(hypothesis) is not None:
             plain = correction.as_kind("transformed")
         if correction.kind == "transformed" or (auto and not self._auto_simulates):
@@ -168,7 +185,7 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
             problem = f"Only {len(draws)} of {self.nsim} simulated series have this standard error"
             if not auto:
                 raise NotAvailableError(f"{problem}. Raise nsim, or use correction='none'.")
-            self._warn_once("few draws", f"{problem}, so the test is not corrected. Raise nsim.")
+            caution("few draws", f"{problem}, so the test is not corrected. Raise nsim.")
             return plain, None
         if not auto:
             return correction, draws
@@ -176,19 +193,21 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
         stricter = simulated > f_point(_AUTO_LEVEL, hypothesis.size, self._plain_df(correction))
         return (correction.as_kind("bootstrap"), draws) if stricter else (plain, None)
 
-    def _caution_at_boundary(self, hypothesis: Hypothesis) -> None:
+    def _caution_at_boundary(self, hypothesis: Hypothesis, caution: Caution) -> None:
         for row, value in zip(hypothesis.matrix, hypothesis.value, strict=True):
             (used,) = np.nonzero(row)
             if used.size == 1 and value and value / row.sum() in self._space[used[0]]:
-                self._warn_once(
+                caution(
                     "unit root",
                     f"This test is not valid at {self._parameter_names[used[0]]} = "
                     f"{value / row.sum():g}, a unit root. MAInvertibility's test_invertibility() "
                     "tests for one in the MA part, and statsmodels' adfuller in the AR part.",
                 )
 
-    def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
-        used, draws = self._choose(correction, hypothesis)
+    def _t_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> TReference:
+        used, draws = self._choose(correction, hypothesis, caution)
         power = self._power(hypothesis)
         # A positive parameter's draws are of the parameter itself, not of a negative multiple.
         sign = 1.0 if power is None else np.sign(hypothesis.matrix.sum())
@@ -201,12 +220,14 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
             return reference
         return BoxCoxT(reference, hypothesis.sd / hypothesis.effect[0], power)
 
-    def _f_reference(self, correction: Correction, hypothesis: Hypothesis) -> FReference:
+    def _f_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> FReference:
         if hypothesis.size == 1:
-            single = self._t_reference(correction, hypothesis)
+            single = self._t_reference(correction, hypothesis, caution)
             name = parse_correction(single.name, self.further_corrections).name(joint=True)
             return SquaredT(single, hypothesis.tvalue, name)
-        used, draws = self._choose(correction, hypothesis)
+        used, draws = self._choose(correction, hypothesis, caution)
         if draws is None:
             return PlainF(used.name(joint=True), hypothesis.size, self._plain_df(used))
         return f_from_draws(used, np.mean(draws**2, axis=1), hypothesis.size, self.df_resid)
@@ -223,7 +244,7 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     def _arma_count(self) -> int:
         return np.size(self.ar) + 1
 
-    def test_serial_correlation(self, lags: int | None = None) -> SeriesTestResult:
+    def test_serial_correlation(self, lags: int | None = None) -> SerialCorrelationTest:
         """Test whether the model leaves autocorrelation in its residuals.
 
         Parameters
@@ -234,7 +255,7 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
 
         Returns
         -------
-        SeriesTestResult
+        SerialCorrelationTest
             A small p-value says that the model is too simple, and its intervals unreliable.
 
         References
@@ -250,12 +271,8 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
         lags = check_count("lags", lags, self._arma_count + 1, MAX_ROWS)
         if lags > statistics.size:
             raise OptionError(f"lags={lags} is too many. Use at most {statistics.size}.")
-        hypotheses = (
-            f"The residuals are uncorrelated up to lag {lags}.",
-            "The model leaves autocorrelation behind.",
-        )
-        null = self._serial_null(lags)
-        return SeriesTestResult("ljung-box", float(statistics[lags - 1]), null, hypotheses, [])
+        null, process = self._serial_null(lags), f"ARMA({np.size(self.ar)},1)"
+        return SerialCorrelationTest("ljung-box", float(statistics[lags - 1]), null, lags, process)
 
     def _why_unreliable(self, kind: str) -> list[str]:
         """Say so if this kind of correction is known not to hold its size for this fit."""
@@ -294,7 +311,7 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
         """
         own = self._summary_parts(check_alpha(alpha))
         # The notes carry the cautions here, so the tests need not warn.
-        tests = self._with_cautions_sent_to([])._coefficient_tests(correction)
+        tests = self._coefficient_tests(correction, ignore_caution)
         coefficients = tests.summary(self._parameter_names if xname is None else xname, alpha, "")
         name = self.model.endog_names if yname is None else yname
         criteria = {"Log-Likelihood": self.llf, "AIC": self.aic, "AICc": self.aicc, "BIC": self.bic}
@@ -357,12 +374,33 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
         self._require_data("fittedvalues")
         return self.model.endog - self.resid
 
-    def predict(self, *args: Any, **kwargs: Any) -> FloatArray:
-        """Return the one-step predictions inside the sample. There are no regressors to pass."""
+    def predict(
+        self, *args: object, start: Hashable = None, end: Hashable = None, **kwargs: object
+    ) -> Labelled:
+        """Return the one-step predictions inside the sample.
+
+        Parameters
+        ----------
+        start, end : int or label, optional
+            The first and the last row, as for statsmodels' ``ARIMA``.
+        *args, **kwargs
+            Refused, as there are no regressors to pass.
+
+        Returns
+        -------
+        ndarray or Series
+            Labelled as the series is.
+        """
+        hint = (
+            " Use get_forecast(steps) to go past its end." if hasattr(self, "get_forecast") else ""
+        )
         if any(item is not None for item in (*args, *kwargs.values())):
-            hint = " Use get_forecast(steps) to go past its end." * hasattr(self, "get_forecast")
-            raise NotAvailableError(f"predict takes no arguments: it covers the sample.{hint}")
-        return self.fittedvalues.copy()
+            raise NotAvailableError(
+                f"predict takes no arguments but start= and end=: it covers the sample.{hint}"
+            )
+        values, labels = self.fittedvalues.copy(), self.model.data.row_labels
+        rows = row_range(labels, len(values), start, end, hint)
+        return values[rows] if labels is None else pd.Series(values[rows], labels[rows])
 
 
 class SeriesResultsWrapper(CorrectedWrapper, LikelihoodResultsWrapper):

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._options import check_between, check_limit, reject_keywords
-from .._typing import FloatArray, RandomSource
-from ..base.hypothesis import independent_rows, parse_restrictions
+from .._typing import FloatArray, OneOrMore, RandomSource, Restrictions
+from ..base.hypothesis import Hypothesis, independent_rows, parse_restrictions
 from ..base.refit_study import Cell, refit_study
 from ..base.size_results import SizeStudyResults
 from ..exceptions import OptionError
 from ..limits import MAX_GRID_CELLS
 from ..simulation import check_nsim
+from ..simulation.size_study import counts_standard_errors, in_standard_errors
 
 
 class SeriesStudies:
@@ -25,6 +26,7 @@ class SeriesStudies:
     params: FloatArray
     nobs: int
     correction: str
+    cov_params: Callable[..., FloatArray]
     _parameter_names: Any
 
     def _is_possible(self, params: FloatArray) -> bool:
@@ -37,13 +39,14 @@ class SeriesStudies:
 
     def size_study(
         self,
-        r_matrix: Any,
+        r_matrix: Restrictions,
         *,
         ar: Any = None,
         ma: Any = None,
-        effect: Any = 0.0,
+        effect: OneOrMore = 0.0,
+        effect_units: str = "parameters",
         corrections: str | Sequence[str] | None = None,
-        alpha: Any = 0.05,
+        alpha: OneOrMore = 0.05,
         alternative: str | Sequence[str] = "two-sided",
         nrep: int = 500,
         nsim: int = 99,
@@ -65,6 +68,9 @@ class SeriesStudies:
             With several AR lags, each value of `ar` is a list of coefficients.
         effect : float or array_like
             How far the truth is above the tested value; anything but 0 gives power.
+        effect_units : {"parameters", "standard-errors"}
+            Whether `effect` is in the restrictions' own units, or counts this fit's plain
+            standard errors, as a Mahalanobis distance for several restrictions.
         corrections : str or sequence of str, optional
             By default, the plain test and the one given to ``fit``.
         alpha : float or sequence of float
@@ -89,6 +95,9 @@ class SeriesStudies:
         shift = _numbers("effect", effect)
         if shift.size not in (1, value.size):
             raise OptionError(f"effect has {shift.size} values. Give one, or one per restriction.")
+        if counts_standard_errors(effect_units):
+            cov = Hypothesis.at(matrix, value, self.params, self.cov_params()).cov
+            shift = in_standard_errors(shift, cov)
         base = self.params + np.linalg.pinv(matrix) @ (value + shift - matrix @ self.params)
         for row, target in zip(matrix, value + shift, strict=True):
             if np.count_nonzero(row) == 1:  # Exactly, since it may be on the boundary.

@@ -13,11 +13,11 @@ import corrected_tests.formula.api as ctf
 from corrected_tests.corrections.names import table_names
 from corrected_tests.exceptions import CorrectionWarning, OptionError
 from corrected_tests.regression.inference import moments
-from corrected_tests.regression.inference.references import FURTHER_CORRECTIONS
+from corrected_tests.regression.inference.catalogue import further_corrections
 
 from . import dense
 
-ALL = [*table_names(joint=False), *FURTHER_CORRECTIONS]
+ALL = [*table_names(joint=False), *further_corrections(averaged=False)]
 
 
 def dense_q(frame, res, matrix):

@@ -75,5 +75,5 @@ def test_a_trend_holds_its_size_where_the_untilted_test_does_not(monkeypatch):
 
     assert rate() < 0.07
     assert rate(effect=3, nrep=500) > 0.4
-    monkeypatch.setattr(Guard, "_power", lambda *_: 0.0)
+    monkeypatch.setattr(Guard, "_exponent", lambda *_: 0.0)
     assert rate() > 0.1

@@ -13,7 +13,8 @@ from corrected_tests.corrections.names import parse_correction, table_names
 from corrected_tests.exceptions import LimitError, OptionError
 from corrected_tests.processes.arma11 import ARMA11
 from corrected_tests.regression.estimation.estimators import Estimator
-from corrected_tests.regression.inference.references import FURTHER_CORRECTIONS, References
+from corrected_tests.regression.inference import catalogue
+from corrected_tests.regression.inference.references import References
 from corrected_tests.regression.studies.replications import draw_errors
 
 from . import dense
@@ -33,8 +34,8 @@ def batch_and_fits(matrix, count, table=None):
     batch = References(design, samples, Estimator(), 1000, 0, table=table)
 
     def pvalues(name, side):
-        correction = parse_correction(name, FURTHER_CORRECTIONS)
-        return batch.pvalues(correction, design.restrict(matrix), side)
+        correction = parse_correction(name, catalogue.further_corrections(averaged=False))
+        return catalogue.pvalues(batch, correction, design.restrict(matrix), side)
 
     return pvalues, [ct.ARMA11GLS(y, X).fit() for y in samples.T]
 
@@ -47,7 +48,10 @@ def batch_and_fits(matrix, count, table=None):
 def test_a_study_runs_the_public_tests(matrix, side):
     batch, fits = batch_and_fits(matrix, 2)
     tables = [fit.compare_corrections(matrix, alternative=side)["pvalue"] for fit in fits]
-    for name in [*table_names(joint=len(matrix) > 1), *FURTHER_CORRECTIONS]:
+    for name in [
+        *table_names(joint=len(matrix) > 1),
+        *catalogue.further_corrections(averaged=False),
+    ]:
         ours = batch(name, side)
         assert_allclose(ours, [table[name] for table in tables], rtol=1e-5, err_msg=name)
 

@@ -167,7 +167,7 @@ def test_summaries_escape_names_and_work_with_summary_col(model):
     assert r"a\_b" in res.summary().as_latex()
     assert f"{res.params['ma']:.4f}" in str(summary_col([res], stars=True))
     with pytest.raises(NotAvailableError, match="no arguments"):
-        res.predict(start=3)
+        res.predict(exog=[3])
 
 
 def test_removing_data_leaves_the_tests_and_no_rows(model):

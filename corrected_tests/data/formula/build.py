@@ -13,11 +13,11 @@ import pandas as pd
 from ... import _compat
 from ..._typing import BoolArray
 from ...exceptions import DataError, DataWarning, warn
-from . import terms
 from ..frames import as_frame as as_frame
 from ..frames import as_pandas, has_column, listing
 from ..frames import lookup as lookup
 from ..lags import RowTimes, diff, lag, placed
+from . import terms
 from .columns import categories_of, clean_columns, without_unused_levels
 from .design import FormulaDesign, formula_error
 from .gaps import skipping_gaps, stand_ins

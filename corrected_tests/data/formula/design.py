@@ -14,10 +14,10 @@ import pandas as pd
 from ... import _compat, _storage
 from ..._typing import IntArray
 from ...exceptions import CorrectedTestsError, DataError
-from . import terms
 from ..frames import as_frame, as_new_rows, listing
 from ..lags import RowTimes, placed
 from ..new_rows import place_new_rows
+from . import terms
 from .columns import clean_columns, with_categories
 from .gaps import stand_ins
 from .levels import unseen_category

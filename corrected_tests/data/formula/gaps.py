@@ -11,8 +11,8 @@ import pandas as pd
 
 from ... import _compat
 from ..._typing import BoolArray
-from . import terms
 from ..frames import has_column, lookup
+from . import terms
 from .terms import Rows
 from .text import Factor, Formula, callee
 

@@ -310,31 +310,50 @@ def _date_ranges(labels: list[str], name: object, spelling: Spelling) -> Stamps:
 
 
 def _three_numbers(labels: list[str], name: object, spelling: Spelling) -> Stamps:
-    """Read "31/01/2020", "1/31/20 9:30 AM" and "2020/1/31"."""
+    """Read "31/01/2020", "1/31/20 9:30 AM" and "2020/1/31", if only one reading is possible."""
     found = _matches([_THREE_NUMBERS], labels)
-    a, b, c = (_field(found, key) for key in "abc")
-    year_first = _dates(full_years(a, spelling.near_year), b, c)
-    if np.mean(a > 31) > 0.5:
+    first, second, third = (_field(found, key) for key in "abc")
+    year_first = _dates(full_years(first, spelling.near_year), second, third)
+    if np.mean(first > 31) > 0.5:
         return Stamps(_at_clock(year_first, found), spelling)
-    years = full_years(c, spelling.near_year)
-    readings = {True: _dates(years, b, a), False: _dates(years, a, b)}
-    valid = [order for order, dates in readings.items() if not dates.hasnans]
-    if spelling.day_first in valid:
-        valid = [bool(spelling.day_first)]
-    if not valid:
-        raise Misfit(max((dates.notna() for dates in readings.values()), key=np.count_nonzero))
-    dates, other = readings[valid[0]], readings[valid[-1]]
-    rival = "day/month or month/day"
+
+    readings = _year_last_readings(first, second, full_years(third, spelling.near_year), spelling)
+    dates, *others = readings.values()
+    # Two-digit years could also come first. That is a rival if it covers fewer years.
     if not year_first.hasnans and np.ptp(year_first.year) < np.ptp(dates.year):
-        other, rival = year_first, "written with the year first or last"
-    if not dates.equals(other):
+        _refuse_rival(dates, year_first, "written with the year first or last", labels, name)
+    elif others:
+        _refuse_rival(dates, others[0], "day/month or month/day", labels, name)
+    # Where both orders give the same dates, these labels settle nothing about later ones.
+    day_first = None if others else next(iter(readings))
+    return Stamps(_at_clock(dates, found), replace(spelling, day_first=day_first))
+
+
+def _year_last_readings(
+    first: IntArray, second: IntArray, years: IntArray, spelling: Spelling
+) -> dict[bool, pd.DatetimeIndex]:
+    """Return the readings that give only real dates, keyed by whether the day comes first.
+
+    If the order of earlier labels, as `spelling` has it, is one of them, it is the only one.
+    """
+    both = {True: _dates(years, second, first), False: _dates(years, first, second)}
+    possible = {day_first: dates for day_first, dates in both.items() if not dates.hasnans}
+    if not possible:
+        raise Misfit(max((dates.notna() for dates in both.values()), key=np.count_nonzero))
+    if spelling.day_first is not None and spelling.day_first in possible:
+        return {spelling.day_first: possible[spelling.day_first]}
+    return possible
+
+
+def _refuse_rival(
+    dates: pd.DatetimeIndex, rival: pd.DatetimeIndex, choice: str, labels: list[str], name: object
+) -> None:
+    if not dates.equals(rival):
         raise DataError(
-            f"Time column {name!r} is ambiguous: {labels[int(np.argmax(dates != other))]!r} may "
-            f"be {rival}. Convert it with pandas.to_datetime and its format, such as "
+            f"Time column {name!r} is ambiguous: {labels[int(np.argmax(dates != rival))]!r} may "
+            f"be {choice}. Convert it with pandas.to_datetime and its format, such as "
             "format='%d/%m/%Y' or '%m/%d/%Y'."
         )
-    order = valid[0] if len(valid) == 1 else None
-    return Stamps(_at_clock(dates, found), replace(spelling, day_first=order))
 
 
 def _named_months(labels: list[str], name: object, spelling: Spelling) -> Stamps:

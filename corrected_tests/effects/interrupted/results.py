@@ -13,6 +13,7 @@ from ..._options import check_flag, check_limit, choose
 from ..._typing import FloatArray
 from ...base.contrast import CorrectedFTest, CorrectedTTest
 from ...base.ratio import RatioTest
+from ...base.results_table import Reported
 from ...base.tables import Summary
 from ...exceptions import DataError, NotAvailableError
 from ...limits import MAX_ROWS
@@ -70,6 +71,12 @@ class InterruptedResults:
     def percent_effects(self) -> pd.DataFrame:
         """For a logged outcome, `effects` as per cent changes in the quantity itself."""
         return lines.unlog(self._effects, self._to_log(), 100)
+
+    def _reported(self, alpha: float) -> Reported:
+        contrasts = self._design.contrasts()
+        tests = self.results.t_test(np.array(list(contrasts.values())))
+        outcome, nobs = self._design.sample.outcome.label, int(self.results.nobs)
+        return Reported.of_tests(tests, list(contrasts), alpha, outcome, nobs)
 
     def _to_log(self) -> float:
         outcome = self._design.sample.outcome
@@ -307,11 +314,32 @@ class InterruptedResults:
 
         With `relative`, the effect in the last period is also given in per cent. For a logged
         outcome all effects are.
+
+        Parameters
+        ----------
+        relative : bool
+            Whether to give the last period's effect in per cent too.
+
+        Returns
+        -------
+        str
+            A few sentences.
         """
         return report.finding(self, report.LastEffect.of(self, relative))
 
     def summary(self, *, relative: bool = False) -> Summary:
-        """Return the design, the effects and the `finding`, for text, HTML, LaTeX or CSV."""
+        """Return the design, the effects and the `finding`, for text, HTML, LaTeX or CSV.
+
+        Parameters
+        ----------
+        relative : bool
+            Whether to give the last period's effect in per cent too.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML, LaTeX and CSV.
+        """
         return report.summarise(self, report.LastEffect.of(self, relative))
 
     def __repr__(self) -> str:

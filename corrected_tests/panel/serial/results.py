@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._options import check_alpha
+from ...base.outcome import HypothesisTest
 from ...base.tables import Summary, Table, facts_table, format_number, format_pvalue
-from ...corrections.bootstrap import pvalue_in_repr
 from ...exceptions import NotAvailableError
 from ...multivariate.results import pair_index, pair_table
-from ...simulation import monte_carlo_error
 from .catalogue import METHODS, method_name
 from .outcome import EFFECTIVE_UNITS, Outcome
 
@@ -49,7 +48,7 @@ class PanelFacts:
 _AS_PUBLISHED = ("ccr", "mood")
 
 
-class PanelSerialResults:
+class PanelSerialResults(HypothesisTest):
     """The result of `panel_serial_test`. It holds no data rows.
 
     Attributes
@@ -82,9 +81,14 @@ class PanelSerialResults:
         self.cautions = facts.cautions + cautions
 
     @property
-    def mc_error(self) -> float:
-        """The standard error that simulation gives the p-value."""
-        return float(monte_carlo_error(self.pvalue, self.nsim)) if self.nsim else 0.0
+    def null_hypothesis(self) -> str:  # type: ignore[override]
+        """The null in words."""
+        return f"{self._hypotheses()[0]}."
+
+    @property
+    def alternative_hypothesis(self) -> str:  # type: ignore[override]
+        """The alternative in words."""
+        return f"{self._hypotheses()[1]}."
 
     @property
     def pairs(self) -> pd.DataFrame:
@@ -109,7 +113,20 @@ class PanelSerialResults:
         return pd.DataFrame(self._matrix("pseudo_cov"), periods, periods, copy=True)
 
     def plot(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
-        """Draw a heat map of `pairs`, marking those significant at `alpha`; return the figure."""
+        """Draw a heat map of `pairs`, marking those significant at `alpha`; return the figure.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ...graphics.panel_serial import plot_period_pairs
 
         return plot_period_pairs(
@@ -126,7 +143,7 @@ class PanelSerialResults:
         method, outcome = METHODS[self.method], self._outcome
         test = [
             ("Statistic", format_number(self.statistic)),
-            ("P-value", _pvalue_text(outcome)),
+            ("P-value", self._pvalue_cell),
             ("Distribution", _distribution_text(outcome)),
             ("Units in statistic", self.n_units),
             *(
@@ -137,13 +154,9 @@ class PanelSerialResults:
         title = f"{method.title} test for serial correlation in a panel"
         tables = [facts_table(self._facts.listed(), test, title)]
         if "pvalues" in outcome.matrices:
-            tables.append(
-                pair_table(self.pairs.dropna(), 1 / (self.nsim + 1) if self.nsim else 0.0)
-            )
-        null, alternative = self._hypotheses()
+            tables.append(pair_table(self.pairs.dropna(), self.pvalue_floor))
         notes = [
-            f"Null hypothesis: {null}.",
-            f"Alternative: {alternative}.",
+            *self._hypothesis_notes("Null hypothesis"),
             f"Assumes {_ALL_ASSUME}; {method.assumes}.",
             *(f"Caution: {caution}" for caution in self.cautions),
             *_power_notes(outcome),
@@ -154,12 +167,6 @@ class PanelSerialResults:
                 "opposite sign over those that share a period with it. Read the pairs together."
             )
         return Summary(tables, notes)
-
-    def __repr__(self) -> str:
-        return (
-            f"PanelSerialResults(method={self.method!r}, statistic={self.statistic:.6g}, "
-            f"{pvalue_in_repr(self.pvalue, 1 / (self.nsim + 1) if self.nsim else 0.0)})"
-        )
 
     def _hypotheses(self) -> tuple[str, str]:
         if self.method == "wooldridge-fd" and self._h0 == "fd":
@@ -210,7 +217,20 @@ class PanelSerialTable:
         return pd.DataFrame(rows, pd.Index(list(self._results), name="method"), columns)
 
     def plot(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
-        """Draw the max-pair test's heat map of the pairs of periods, and return the figure."""
+        """Draw the max-pair test's heat map of the pairs of periods, and return the figure.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         return self["max-pair"].plot(alpha, ax=ax)
 
     def summary(self) -> Summary:
@@ -227,7 +247,10 @@ class PanelSerialTable:
             if isinstance(result, str):
                 cells, remarks = ["nan", "nan"], [result]
             else:
-                cells = [format_number(result.statistic, 3), _pvalue_text(result._outcome)]
+                cells = [
+                    format_number(result.statistic, 3),
+                    format_pvalue(result.pvalue, result.pvalue_floor),
+                ]
                 remarks = [*result.cautions[len(shared) :], *_power_notes(result._outcome)]
             notes += [remark for remark in remarks if remark not in notes]
             marks = ",".join(str(number) for number, note in enumerate(notes, 1) if note in remarks)
@@ -250,10 +273,6 @@ def _power_notes(outcome: Outcome) -> list[str]:
         "little power, and a large p-value is weak evidence against serial correlation."
     )
     return [note] if units < _FEW_EFFECTIVE_UNITS else []
-
-
-def _pvalue_text(outcome: Outcome) -> str:
-    return format_pvalue(outcome.pvalue, 1 / (outcome.nsim + 1) if outcome.nsim else 0.0)
 
 
 def _distribution_text(outcome: Outcome) -> str:

@@ -14,6 +14,7 @@ from ... import _compat
 from ..._options import check_count, check_flag, choose, reject_keywords
 from ..._typing import FloatArray, RandomSource
 from ...base.contrast import data_removed
+from ...base.dropin import read_fit_keywords
 from ...base.model import FormulaModel
 from ...corrections.names import parse_correction
 from ...data.formula.build import build_design, caller_namespace
@@ -299,7 +300,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         PanelVARResults
             The estimates, with their tests and dynamics.
         """
-        reject_keywords("PanelVAR.fit", unknown, _FIT_KEYWORDS)
+        correction = read_fit_keywords("PanelVAR.fit", unknown, _FIT_KEYWORDS, correction)
         given = {
             "select": select,
             "mean": mean,
@@ -404,18 +405,57 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         return fitting.loglike(likelihood, likelihood.height(coefs), self._variables)
 
     def score(self, params: Any, *, mean: bool = True) -> FloatArray:
-        """Return the gradient of `loglike`."""
+        """Return the gradient of `loglike`.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+        mean : bool
+            Whether the likelihood has the mean term, as in ``fit``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         likelihood, coefs = self._at(params, mean)
         gradient = kernels.derivatives(likelihood.blocks, likelihood.weights, coefs)[0]
         return likelihood.layout.n_units * gradient / self._variables.factors
 
     def hessian(self, params: Any, *, mean: bool = True) -> FloatArray:
-        """Return the second derivatives of `loglike`."""
+        """Return the second derivatives of `loglike`.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+        mean : bool
+            Whether the likelihood has the mean term, as in ``fit``.
+
+        Returns
+        -------
+        ndarray
+            A square matrix.
+        """
         likelihood, coefs = self._at(params, mean)
         curvature = kernels.derivatives(likelihood.blocks, likelihood.weights, coefs)[1]
         factors = self._variables.factors
         return -likelihood.layout.n_units * curvature / np.outer(factors, factors)
 
     def information(self, params: Any, *, mean: bool = True) -> FloatArray:
-        """Return the observed information: minus `hessian`."""
+        """Return the observed information: minus `hessian`.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+        mean : bool
+            Whether the likelihood has the mean term, as in ``fit``.
+
+        Returns
+        -------
+        ndarray
+            A square matrix.
+        """
         return -self.hessian(params, mean=mean)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import FloatArray
+from ...base.outcome import HypothesisTest
+from ...base.tables import TextSummary, facts_table, format_number
 from .estimation.sample import Sample
 
 
@@ -64,7 +66,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class PanelVARTest:
+class PanelVARTest(HypothesisTest):
     """The outcome of a test on a panel VAR.
 
     Attributes
@@ -80,7 +82,7 @@ class PanelVARTest:
     reason : str
         Why the test cannot be computed, or empty.
     is_bound : bool
-        Whether `pvalue` is the smallest that the simulation can give.
+        Another name for ``pvalue_is_bound``.
     """
 
     method: str
@@ -91,8 +93,14 @@ class PanelVARTest:
     df: float = np.nan
     reason: str = ""
     is_bound: bool = False
+    mc_error: float = 0.0
 
-    def summary(self) -> str:
+    @property
+    def pvalue_floor(self) -> float:
+        """The p-value if it is only a bound, and otherwise 0."""
+        return self.pvalue if self.is_bound else 0.0
+
+    def summary(self) -> TextSummary:
         """Return the test, with its null and alternative in words."""
         df = "" if np.isnan(self.df) else f", df = {self.df:.4g}"
         outcome = (
@@ -101,16 +109,15 @@ class PanelVARTest:
             else f"statistic = {self.statistic:.4f}{df}, "
             f"p {'<=' if self.is_bound else '='} {self.pvalue:.4g}"
         )
-        lines = [
-            self.method,
-            f"Null: {self.null_hypothesis}",
-            f"Alternative: {self.alternative_hypothesis}",
-            outcome,
-        ]
-        return "\n".join(textwrap.fill(line, 78, subsequent_indent="    ") for line in lines)
+        notes = self._hypothesis_notes()
+        lines = (self.method, *notes, outcome)
+        text = "\n".join(textwrap.fill(line, 78, subsequent_indent="    ") for line in lines)
+        facts = [("Statistic", format_number(self.statistic)), ("P-value", self._pvalue_cell)]
+        table = facts_table(facts, [("Df", f"{self.df:.4g}")] if df else [], self.method)
+        return TextSummary(text, [table], [*notes, outcome] if self.reason else notes)
 
     def __repr__(self) -> str:
-        return self.summary()
+        return self.summary().as_text()
 
 
 @dataclass(frozen=True)

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._options import check_between
-from ..._typing import FloatArray, IntArray
+from ..._typing import FloatArray, IntArray, OneOrMore
 from ...exceptions import OptionError
 from ..base import MODERATE, Draw, ErrorProcess
 from ..box import midpoint_angles
 from ..layout import Layout, writable
 from ..records import Criterion, Estimates, GramDerivatives, LogDetTerms, NodeFits
+from ..sarima import SARIMA
 from . import derivatives, kernel, ridge, scan
 from .search import EDGE
 
 # Unobserved shocks older than this are summed into one normal term of the right variance.
 _MEMORY = 50
+_STUDIED = (-0.9, -0.5, 0.0, 0.5, 0.9)
 _SURVEY_NODES = (12, 6)
 # In arcsin(ar) and arcsin(ma), at 30 rows. A trend's size changes fastest with ma.
 _GUARANTEE_SPACING = (0.21, 0.16)
@@ -34,10 +36,10 @@ class ARMA11(ErrorProcess):
 
     edge = EDGE
     methods = ("penalized-reml", "reml", "ml", "two-step", "ridge")
-    expands_well = True
+    expands_well = has_fast_fits = has_moment_table = True
 
     @classmethod
-    def of(cls, order: Any, ar: Any = None, ma: Any = None) -> ARMA11:
+    def of(cls, order: Sequence[int], ar: float | None = None, ma: float | None = None) -> ARMA11:
         """Check the user's options."""
         has_ar, has_ma = check_order(order)
         if ar is not None:
@@ -71,6 +73,43 @@ class ARMA11(ErrorProcess):
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         terms = zip(self.names, self.fixed, nodes.T, strict=True)
         return {f"{name}.L1": values for name, fixed, values in terms if fixed != 0}
+
+    def equation(self, node: FloatArray) -> str:
+        ar, ma = node
+        text = "u[t] = e[t]" if self.ar == 0 else f"u[t] = {ar:.4f} u[t-1] + e[t]"
+        if self.ma != 0:
+            text += f" {'-' if ma < 0 else '+'} {abs(ma):.4f} e[t-1]"
+        fixed = [name for name, value in zip(self.names, self.fixed, strict=True) if value]
+        return f"{text}, with {' and '.join(fixed)} fixed" if fixed else text
+
+    def remarks(self, node: FloatArray, nobs: int) -> list[str]:
+        if not all(self.free) or abs(node.sum()) >= min(0.2, nobs**-0.5):
+            return []
+        return [
+            "The AR and MA roots nearly cancel: the errors are close to white noise, and ar and "
+            "ma are not well determined on their own."
+        ]
+
+    def general_form(self, node: FloatArray) -> tuple[ErrorProcess, FloatArray]:
+        present = [value != 0 for value in self.fixed]
+        return SARIMA((int(present[0]), 0, int(present[1]))), node[present]
+
+    def holding(
+        self, order: Sequence[int] | None, fixed: Mapping[str, float | None]
+    ) -> ErrorProcess:
+        own = [int(value != 0) for value in self.fixed]
+        return ARMA11.of(own if order is None else order, fixed.get("ar"), fixed.get("ma"))
+
+    def study_options(self, node: FloatArray, first: int = 0) -> dict[str, dict[str, Any]]:
+        return {"fixed": dict(zip(self.names, self.fixed, strict=True))}
+
+    def study_values(self) -> tuple[OneOrMore, OneOrMore]:
+        return _STUDIED if self.ar is None else self.ar, _STUDIED if self.ma is None else self.ma
+
+    def truth(
+        self, ar: float, ma: float, rivals: Sequence[ErrorProcess] = ()
+    ) -> tuple[ErrorProcess, dict[str, float]]:
+        return ARMA11(), {"ar": ar, "ma": ma}
 
     def persistence(self, nodes: FloatArray) -> FloatArray:
         return nodes[:, 0]
@@ -204,7 +243,7 @@ class ARMA11(ErrorProcess):
             yield carry[:, None] * predictions, 1 + carry**2 * excess + (1 - carry**2) * stationary
 
 
-def check_order(order: Any) -> tuple[int, int]:
+def check_order(order: Sequence[int]) -> tuple[int, int]:
     """Return an ARMA order, which may be written (p, 0, q) as for ARIMA."""
     parts = tuple(order) if isinstance(order, tuple) or np.ndim(order) == 1 else ()
     if len(parts) == 3 and parts[1] == 0:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..._typing import FloatArray, IntArray
 from ...data.columns import check_full_rank, default_names, is_pandas
+from ...data.lagged_response import find_lagged_responses
 from ...data.series import SeriesData
 from ...exceptions import DataError, SpecificationWarning, warn
 from ...processes.base import ErrorProcess
-from ...processes.layout import Layout, lagged_rows
+from ...processes.layout import Layout
 from .design import Design
 
-_RESPONSE_LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 12, 24, 52])
+_RESPONSE_LAGS = (1, 2, 3, 4, 5, 6, 7, 12, 24, 52)
 _ROWS_COMPARED = 300
-_FEWEST_PAIRS = 5
 
 
 def column_names(exog: Any) -> list[Any]:
@@ -107,31 +107,16 @@ def check_not_perfect(
 
 
 def warn_of_lagged_response(
-    endog: FloatArray, exog: FloatArray, steps: IntArray, model: Any
+    endog: FloatArray, exog: FloatArray, steps: IntArray, names: Callable[[], Sequence[object]]
 ) -> None:
-    """Warn if a regressor of `model` is a lag of the response, in any units."""
-    earlier, paired, means = _lag_pairs(steps[:_ROWS_COMPARED].astype(np.int64).tobytes())
-    y, x = endog[earlier] - endog[0], exog[: paired.shape[1]] - exog[0]
-    y = paired * (y - (means * y).sum(axis=1, keepdims=True))
-    squares = paired @ (x * x)
-    spread = squares - (paired @ x) * (means @ x)
-    matches = (y @ x) ** 2 > (1 - 1e-10) * spread * (y * y).sum(axis=1, keepdims=True)
-    lags, columns = (matches & (spread > 1e-9 * squares)).nonzero()
-    if lags.size:
-        lag, name = _RESPONSE_LAGS[lags[0]], model.exog_names[columns[0]]
+    """Warn if a regressor is a lag of the response, in any units. `names` is asked only then."""
+    head = slice(_ROWS_COMPARED)
+    inputs = endog[head, None], exog[head], steps[head]
+    for found in find_lagged_responses(*inputs, _RESPONSE_LAGS, disguised=False)[:1]:
         warn(
-            f"Regressor {name!r} is the response at lag {lag}. The "
+            f"Regressor {names()[found.regressor]!r} is the response at lag {found.lag}. The "
             "corrections assume regressors that are independent of all the errors, so with a "
             "lagged response the p-values and intervals are not reliable. Remove it, and let "
             "the errors' process carry the dynamics.",
             SpecificationWarning,
         )
-
-
-@lru_cache(maxsize=16)
-def _lag_pairs(steps: bytes) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Return, by lag and row, the earlier row, whether it counts, and its weight in a mean."""
-    earlier, paired = lagged_rows(np.frombuffer(steps, np.int64), _RESPONSE_LAGS)
-    count = paired.sum(axis=1, keepdims=True)
-    paired = paired & (count >= _FEWEST_PAIRS)
-    return earlier, paired.astype(float), paired / np.maximum(count, 1)

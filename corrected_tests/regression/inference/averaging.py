@@ -13,27 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._progress import activity
-from ..._typing import Alternative, FloatArray, IntArray
+from ..._typing import FloatArray, IntArray
 from ...base.hypothesis import Hypothesis
+from ...corrections.integrated import IntegratedF, IntegratedT
 from ...corrections.names import Correction
+from ...corrections.reference import TReference
 from ...processes import newton
 from ...processes.base import ErrorProcess
 from ...simulation import generator
 from ..estimation.design import Design
 from ..estimation.estimators import Estimator, unit_residuals
 from ..estimation.fit import Fit
+from . import policy
 from .guard import Guard
 from .mixture import Mixture, join_nodes, spread_of
 from .question import Question
-from .references import NODE_STREAM, Answers, Caution, References
+from .references import NODE_STREAM, References
 from .sampling import Sampler, node_budget
 
-#: The corrections that use every family. The others need one process.
-MIXING = ("auto", "averaged", "guarded", "integrated")
 _NEGLIGIBLE = 1e-9
-_KEPT_QUANTILES = (0.9, 0.9, 0.97)
-# An excess kurtosis of 3, as of t(6), makes a variance estimate 1 + 3/2 times as variable.
-_HEAVY_TAILED_SHARE, _FEWEST_DF = 0.4, 5
 
 
 class Family(NamedTuple):
@@ -63,7 +61,7 @@ class Average(References):
         seed: int,
     ) -> None:
         self.families = families
-        self._df_share = min(max(_HEAVY_TAILED_SHARE, _FEWEST_DF / design.df), 1.0)
+        self._df_share = policy.heavy_tailed_share(design.df)
         with activity("Weighing the families of errors"):
             samplers, self.weights = _sample(design, endog, families, nsim, seed)
         best = samplers[int(self.weights.argmax())]
@@ -101,23 +99,9 @@ class Average(References):
     def moments(self) -> Any:
         return self.single.moments
 
-    def pvalues(
-        self, correction: Correction, restriction: FloatArray, alternative: Alternative
-    ) -> FloatArray:
-        if correction.kind in MIXING:
-            return super().pvalues(correction, restriction, alternative)
-        matrix, fit = restriction @ self.fit.to_coordinates, self.single.fit
-        if fit.involves_lost(matrix).any():
-            return np.array([np.nan])
-        batch = References(*self.single.data("A test"), fit.estimator, self.nsim, self.seed)
-        return batch.pvalues(correction, matrix @ fit.to_params, alternative)
-
-    def _answers(self, correction: Correction, question: Question, caution: Caution) -> Answers:
-        samples: IntArray = np.arange(1)
-        yield samples, self._on_scale(self._mix(correction, question, self.mixture), question)
-
-    def _mix(self, correction: Correction, question: Question, mixture: Mixture) -> Any:
-        guard, level = self.guard, dict(correction.options).get("level")
+    def mix(self, correction: Correction, question: Question) -> IntegratedT | IntegratedF:
+        """Mix the nodes' exact tests. All but ``integrated`` tilt, and allow for heavy tails."""
+        mixture, guard, level = self.mixture, self.guard, correction.option("level", "population")
         name = "integrated" if correction.kind == "integrated" else "averaged"
         unbounded, reason = None, "The test is averaged over the families of error processes."
         if mixture.unit_root is not None and guard.involves_level(question.restriction):
@@ -133,13 +117,16 @@ class Average(References):
         reference = mixture.reference(
             question, name, log_tilt=tilt, unbounded=unbounded, single=True
         )
-        reference.reason = reason
+        reference.reason, reference.unidentified = reason, unbounded is not None
         if correction.kind != "integrated":
             reference.df_share = self._df_share
         return reference
 
-    def family_pvalues(self, families: IntArray, reference: Any, statistic: float) -> FloatArray:
+    def family_pvalues(
+        self, families: IntArray, reference: TReference, statistic: float
+    ) -> FloatArray:
         """Return the two-sided p-values that a t test's reference gives within some families."""
+        assert isinstance(reference, IntegratedT)
         labels, weights = np.asarray(self.mixture.family), reference.weights
         mass = np.bincount(labels, weights * reference.node_tails(statistic))[families]
         tails = mass / np.bincount(labels, weights)[families]
@@ -148,7 +135,7 @@ class Average(References):
     def by_family(self, hypothesis: Hypothesis) -> list[tuple[int, float, Any]]:
         """Return, for each family with nodes, its number, first effect and own reference."""
         question = Question.of_fit(self.fit, hypothesis, joint=hypothesis.size > 1)
-        mixture, whole = self.mixture, self._mix(Correction("auto"), question, self.mixture)
+        mixture, whole = self.mixture, self.mix(Correction("auto"), question)
         effects = mixture.effects(question.restriction)[0, :, 0] - question.effect[0, 0]
         answers = []
         for family in np.unique(np.asarray(mixture.family)):
@@ -275,7 +262,7 @@ def _summarise(
     mean = weights @ coordinates
     spread = mixture.factors.T * np.sqrt(mixture.scale[:, 0] / (single.rss / single.df))
     # A few nodes near a unit root would decide a variance, so its top is cut back.
-    for heavy, kept in zip(guard.separate_directions(), _KEPT_QUANTILES, strict=True):
+    for heavy, kept in zip(guard.separate_directions(), policy.KEPT_QUANTILES, strict=True):
         if not heavy.size:
             continue
         part = heavy.T @ spread

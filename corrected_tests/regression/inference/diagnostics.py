@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..._typing import FloatArray, IntArray
-from ...base.serial import SerialCorrelationTest, check_lags, ljung_box
+from ...base.serial import SerialCorrelationTest, check_lags, count_pairs, ljung_box
+from ...base.tables import pvalue_in_words
 from ...corrections.reference import f_tail
+from ...data.time.steps import longest_span
 from ...exceptions import NotAvailableError
 from ...processes import newton
-from ...processes.arma11 import ARMA11
-from ...processes.layout import lagged_rows, longest_span
 from ...processes.parts import WithParts
 from ...processes.records import Criterion
-from ...processes.sarima import SARIMA
-from ..estimation.design import Design
+from ..estimation.design import Design, Fits
 from ..estimation.estimators import Estimator, unit_residuals
 from .references import References
 
@@ -29,29 +27,27 @@ _CAUTION_LEVEL = 0.02
 
 
 def serial_correlation(
-    references: References, lags: Any, season: int | None
+    references: References, lags: int | None, season: int | None
 ) -> SerialCorrelationTest:
     """Test the innovations of a single fit."""
     (design, endog), process = references.data("A test of the innovations"), references.fit.process
     span = longest_span(design.steps)
     fitted = sum(process.free[: process.k_serial])
     lags, kept = check_lags(lags, span, fitted, season), ~process.absorbed(design.layout)
-    earlier, paired = lagged_rows(design.steps, np.arange(1, lags + 1))
-    paired &= kept & kept[earlier]
-    if not paired.any():
+    pairs = count_pairs(kept, lags, design.steps)
+    if not pairs[1:].any():
         raise NotAvailableError(
             f"No two rows of one series are within {lags} periods. Use more lags."
         )
-    statistic = float(
-        ljung_box(design.innovations(process, endog, references.fits), earlier, paired)[0]
-    )
-    df = int(paired.any(axis=1).sum()) - fitted
+
+    def statistics(errors: FloatArray, fits: Fits) -> FloatArray:
+        return ljung_box(design.innovations(process, errors, fits), pairs, design.steps)[:, -1]
+
+    statistic = float(statistics(endog, references.fits)[0])
+    df = int(np.count_nonzero(pairs[1:])) - fitted
     if span > _SIMULATED_ROWS and df > 2:
         return SerialCorrelationTest.asymptotic(statistic, df, lags, process.label)
-    draws = [
-        ljung_box(design.innovations(process, errors, fits), earlier, paired)
-        for errors, fits in references.null_draws(199).refits(design)
-    ]
+    draws = [statistics(*refit) for refit in references.null_draws(199).refits(design)]
     return SerialCorrelationTest.simulated(statistic, np.hstack(draws), lags, process.label)
 
 
@@ -61,7 +57,7 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
     process, layout = fit.process, design.layout
     if not layout.series[-1]:
         return []
-    parts = process if isinstance(process, WithParts) else WithParts(process)
+    parts = WithParts.of(process)
     kept = ~process.absorbed(layout)
     white = design.innovations(process, endog, references.fits)[0, kept]
     series = np.unique(layout.series[kept], return_inverse=True)[1]
@@ -80,8 +76,8 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
         pvalue = _anova(standard, np.unique(periods[kept], return_inverse=True)[1])
         found.append((pvalue, "The groups share shocks in the same periods", "shared_shocks=True"))
     return [
-        f"{finding} (p = {pvalue:.1g}), which the model does not allow for, so its p-values may be "
-        f"too small. Use ARIMAGLS with {remedy}."
+        f"{finding} ({pvalue_in_words(pvalue)}), which the model does not allow for, so its "
+        f"p-values may be too small. Use ARIMAGLS with {remedy}."
         for pvalue, finding, remedy in found
         if pvalue < _CAUTION_LEVEL
     ]
@@ -102,9 +98,8 @@ def _group_levels(design: Design, endog: FloatArray, parts: WithParts, node: Flo
 
     The innovations alone would not do: a fit takes such levels for persistence, and hides them.
     """
-    if isinstance(parts.serial, ARMA11):
-        present = [value != 0 for value in parts.serial.fixed]
-        parts, node = WithParts(SARIMA((int(present[0]), 0, int(present[1])))), node[present]
+    general, start = parts.serial.general_form(node[: parts.k_serial])
+    parts, node = replace(parts, serial=general), np.r_[start, node[parts.k_serial :]]
     residuals, reml, serial = unit_residuals(design, endog), Criterion(True, False), parts.k_serial
 
     def height(process: WithParts, start: FloatArray) -> float:

@@ -1,7 +1,8 @@
 """The tilt that moves a mixture's weight to the nodes where a false finding is most likely.
 
 At a node, s is the standard error of a hypothesis with the errors' scale taken out. It depends
-on the design, the hypothesis and the node, never on the response. Weights gain a power of s.
+on the design, the hypothesis and the node, never on the response. Weights are multiplied by s to an
+exponent, which `policy` sets.
 """
 
 from __future__ import annotations
@@ -18,15 +19,8 @@ from ...processes.base import MODERATE, ErrorProcess
 from ...processes.sarima import SARIMA
 from ..estimation.design import Design
 from ..estimation.fit import Fit
+from . import policy
 from .mixture import Mixture, cholesky_each, covariance_of
-
-#: The spread above which ``auto`` leaves the expansion, for one restriction and for several.
-LARGE_SPREAD = (0.45, 1.0)
-# A level's s grows without limit towards a unit root, so a full power would cost most of the
-# test's own. Its power is set by its share of the hypothesis.
-_LEVEL_SHARES, _LEVEL_POWERS = (0.0, 0.05, 0.6, 0.9), (0.0, 0.11, 0.11, 0.06)
-# The same holds for a trend, where the families reach towards a second unit root.
-_AVERAGE_POWER, _DRIFT_POWER = 0.75, 0.25
 
 
 @dataclass(frozen=True)
@@ -110,18 +104,12 @@ class Guard:
         """Say whether a unit root would leave the hypothesis unidentified."""
         return bool(np.abs(orthonormal_rows(restriction) @ self.levels).max(initial=0) > 1e-7)
 
-    def _power(self, rows: FloatArray) -> float:
-        """Return the power of s for orthonormal rows that do not involve a level.
-
-        The constants come from the simulations and placebo tests in ``benchmarks``.
-        """
-        if self.drifts is not None:
-            share = np.linalg.norm(rows @ self.drifts, 2) ** 2 if self.drifts.size else 0.0
-            return float(np.interp(share, _LEVEL_SHARES[:2], [_AVERAGE_POWER, _DRIFT_POWER]))
-        # A small spread needs more power to move any weight. A long series needs less.
-        power = np.interp(self.spread(rows), [1.3, 2.1], [1.3, 1.0])
-        return float(
-            power * np.interp(self.df, [40, 55], [1, 0.8]) * (1.15 if len(rows) > 1 else 1)
+    def _exponent(self, rows: FloatArray) -> float:
+        """Return the exponent of s for orthonormal rows that do not involve a level."""
+        if self.drifts is None:
+            return policy.guarded_tilt(self.spread(rows), self.df, len(rows))
+        return policy.average_tilt(
+            np.linalg.norm(rows @ self.drifts, 2) ** 2 if self.drifts.size else 0.0
         )
 
     def log_tilt(self, mixture: Mixture, restriction: FloatArray) -> FloatArray:
@@ -133,16 +121,16 @@ class Guard:
 
         rows = orthonormal_rows(restriction)
         if not self.involves_level(rows):
-            return self._power(rows) * log_s(rows)
+            return self._exponent(rows) * log_s(rows)
         # Rotate the rows so that the first few carry all of the level. Their tilt tends to that
         # of the others as the level's share goes to zero.
         rotation, sizes, _ = np.linalg.svd(rows @ self.levels)
         mixed, free = np.split(rotation.T @ rows, [int(np.sum(sizes > 1e-7))])
-        tilt = self._power(free) * log_s(free) if len(free) else np.zeros(len(mixture.log_dets))
+        tilt = self._exponent(free) * log_s(free) if len(free) else np.zeros(len(mixture.log_dets))
         for row, share in zip(mixed[:, None], sizes**2, strict=False):
             if share < 1 - 1e-9:
                 slopes = (row - row @ self.levels @ self.levels.T) / np.sqrt(1 - share)
-                tilt += (1 - share) ** 2 * self._power(slopes) * log_s(slopes)
+                tilt += (1 - share) ** 2 * self._exponent(slopes) * log_s(slopes)
             if mixture.unit_root is None:
-                tilt += np.interp(share, _LEVEL_SHARES, _LEVEL_POWERS) * log_s(row)
+                tilt += policy.level_tilt(share) * log_s(row)
         return tilt

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._linalg import orthonormal_rows
-from ..._typing import BoolArray, FloatArray, IntArray
+from ..._typing import BoolArray, FloatArray, IntArray, OneOrMore
 from ...corrections.integrated import IntegratedF, IntegratedT
 from ...processes.base import ErrorProcess
 from ...processes.records import NodeFits
@@ -92,7 +92,7 @@ class Mixture:
             state["log_dets"] = -logs[:, 0]
         vars(self).update(state)
 
-    def take(self, kept: Any) -> Mixture:
+    def take(self, kept: BoolArray) -> Mixture:
         """Return the mixture of some nodes, whose weights again add to 1."""
         arrays: dict[str, Any] = {
             name: join_nodes([item], kept)
@@ -170,14 +170,14 @@ class Mixture:
         rows = orthonormal_rows(restriction)
         return (_solve_each(self._root(rows), self.effects(rows)) ** 2).mean(axis=0) / self.scale
 
-    def quantiles(self, values: FloatArray, levels: Any) -> FloatArray:
+    def quantiles(self, values: FloatArray, levels: OneOrMore) -> FloatArray:
         """Return quantiles of a value at each node, for one sample."""
         distinct, place = np.unique(values, return_inverse=True)
         mass = np.bincount(place, self.weights[:, 0])
-        return np.interp(levels, np.cumsum(mass) - mass / 2, distinct)
+        return np.asarray(np.interp(levels, np.cumsum(mass) - mass / 2, distinct))
 
 
-def join_nodes(parts: Sequence[np.ndarray], kept: Any = None) -> np.ndarray:
+def join_nodes(parts: Sequence[np.ndarray], kept: BoolArray | None = None) -> np.ndarray:
     """Concatenate arrays along their nodes, and keep those marked."""
     joined = np.concatenate([part.T for part in parts], axis=-1) if len(parts) > 1 else parts[0].T
     return (joined if kept is None else joined.compress(kept, axis=-1)).T

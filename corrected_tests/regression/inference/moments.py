@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ _STREAM = 0
 _pairs = cache(np.triu_indices)
 
 
-def default_nsim(nsim: Any, nobs: int) -> int:
+def default_nsim(nsim: int | None, nobs: int) -> int:
     """Return the draws to use. The correction shrinks as 1/T, so long series need fewer."""
     return min(max(250_000 // nobs, 30), 1000) if nsim is None else check_nsim(nsim)
 

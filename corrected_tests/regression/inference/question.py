@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import FloatArray
+from ..._typing import FloatArray, IntArray
 from ...base.hypothesis import Hypothesis
 from ..estimation.design import Fits
 from ..estimation.fit import Fit
@@ -47,6 +47,10 @@ class Question(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.restriction)
+
+    @property
+    def samples(self) -> IntArray:
+        return np.arange(len(self.statistic))
 
     def among(self, samples: np.ndarray) -> Question:
         """Return the question for some of the samples."""

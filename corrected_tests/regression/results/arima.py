@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import wraps
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import RegressionResultsWrapper
+from statsmodels.stats.contrast import WaldTestResults
 
 from ... import _compat
 from ..._options import check_alpha, choose
-from ..._typing import FloatArray
+from ..._typing import Axes, BoolArray, Caution, Figure, FloatArray, Restrictions
 from ...base.contrast import CorrectedFTest, CorrectedTTest
 from ...base.hypothesis import Hypothesis, independent_rows, parse_restrictions
 from ...base.ratio import RatioTest
 from ...base.saving import CorrectedWrapper
+from ...corrections.integrated import IntegratedT
 from ...corrections.names import Correction
-from ...corrections.reference import PlainT
+from ...corrections.reference import Reference
 from ...exceptions import NotAvailableError
-from ..inference.averaging import MIXING, Average
-from ..inference.references import FURTHER_CORRECTIONS, References
+from ..estimation.fit import Fit
+from ..inference import catalogue
+from ..inference.averaging import Average
+from ..inference.references import References
 from .base import GLSResults
+from .notes import Evidence
+
+if TYPE_CHECKING:
+    from ..base import GLSModel
 
 _LEVELS = ("population", "sample", "stationary")
 
@@ -65,13 +75,9 @@ class ARIMAGLSResults(GLSResults):
 
     correction_options = ("max_ar", "level")
 
-    # These two are set only on the copy that runs one test.
-    _level = "population"
-    _blank_if_removed = False
-
     def __init__(
         self,
-        model: Any,
+        model: GLSModel,
         references: References,
         average: Average | None = None,
         correction: str = "auto",
@@ -79,7 +85,7 @@ class ARIMAGLSResults(GLSResults):
     ) -> None:
         self._average = average
         if average is not None:
-            self.__dict__["further_corrections"] = (*FURTHER_CORRECTIONS, "averaged")
+            self.__dict__["further_corrections"] = catalogue.further_corrections(averaged=True)
         super().__init__(model, references, correction, monotone)
 
     @property
@@ -100,60 +106,53 @@ class ARIMAGLSResults(GLSResults):
         """The columns that differences or fixed effects remove."""
         return self._names(self._references.fit.removed)
 
-    def _names(self, chosen: Any) -> list[Any]:
+    def _names(self, chosen: BoolArray) -> list[Any]:
         return [name for name, own in zip(self._parameter_names, chosen, strict=True) if own]
 
-    def _references_for(self, correction: str | None) -> References:
+    def _references_for(self, correction: Correction | str | None) -> References:
         if self._average is None:
             return self._references
-        return self._average if self._resolve(correction).kind in MIXING else self._average.single
+        kind = (
+            correction if isinstance(correction, Correction) else self._resolve(correction)
+        ).kind
+        return self._average if kind in catalogue.OF_AVERAGE else self._average.single
 
-    def _for_test(self, options: dict[str, Any]) -> ARIMAGLSResults:
-        """Return a copy that answers with the process and the level that a test asks for."""
-        _ = self._group_cautions
-        own = _compat.shallow_copy(self)
-        own._references = self._references_for(options.get("correction"))
-        own._level = options["level"] = choose("level", options.get("level", "population"), _LEVELS)
-        return own
+    def _resolve(
+        self,
+        correction: str | None,
+        monotone: bool | None = None,
+        small_sample: bool | None = None,
+        **options: object,
+    ) -> Correction:
+        if "level" in options:
+            options["level"] = choose("level", options["level"], _LEVELS)
+        return super()._resolve(correction, monotone, small_sample, **options)
 
-    def _name_process(self, test: Any) -> Any:
-        if self._average is not None and self._references is not self._average:
-            test.process = self._references.fit.process.label
-        return test
+    def _process_used(self, correction: Correction) -> str:
+        references = self._references_for(correction)
+        alone = self._average is not None and references is not self._average
+        return references.fit.process.label if alone else ""
 
-    @wraps(GLSResults.t_test)
-    def t_test(self, r_matrix: Any, *args: Any, **options: Any) -> CorrectedTTest:
-        own = self._for_test(options)
-        # A table of all the coefficients has blank rows where a single test is refused.
-        own._blank_if_removed = isinstance(r_matrix, np.ndarray) and np.array_equal(
-            r_matrix, np.eye(len(self.params))
-        )
-        return own._name_process(GLSResults.t_test(own, r_matrix, *args, **options))
+    def wald_test_terms(self, *args: object, **options: object) -> WaldTestResults:
+        """Test each term, as in statsmodels. A term that involves a removed column gets NaN.
 
-    @wraps(GLSResults.wald_test)
-    def wald_test(self, r_matrix: Any, *args: Any, **options: Any) -> CorrectedFTest:
-        own = self._for_test(options)
-        return own._name_process(GLSResults.wald_test(own, r_matrix, *args, **options))
+        Parameters
+        ----------
+        *args, **options
+            As in statsmodels.
 
-    def wald_test_terms(self, *args: Any, **options: Any) -> Any:
-        """Test each term, as in statsmodels. A term that involves a removed column gets NaN."""
-
-        def test(matrix: Any, **settings: Any) -> Any:
-            rows = parse_restrictions(matrix, self._parameter_names)[0]
-            if not self._references.fit.involves_lost(rows).any():
-                return self.wald_test(matrix, **settings)
-            size = len(rows)
-            df = self.df_resid if self.use_t else size
-            return SimpleNamespace(statistic=np.nan, pvalue=np.nan, df_num=size, df_denom=df)
-
-        own = _compat.shallow_copy(self)
-        own.wald_test = test
-        return GLSResults.wald_test_terms(own, *args, **options)
+        Returns
+        -------
+        WaldTestResults
+            A row for each term.
+        """
+        tests = _TermTests(self, self._references.fit, self._parameter_names)
+        return GLSResults.wald_test_terms(tests, *args, **options)
 
     @wraps(GLSResults.ratio_test)
     def ratio_test(self, *args: Any, level: str = "sample", **options: Any) -> RatioTest:
         test = GLSResults.ratio_test(self, *args, level=level, **options)
-        references, rows = self._references_for(options.get("correction")), test._parts[:, :-1]
+        references, rows = self._references_for(options.get("correction")), test.weights
         drifts = isinstance(references, Average) and references.unit_root_weight > 0
         if choose("level", level, _LEVELS) == "sample" and (
             references.fit.involves_lost(rows).any()
@@ -165,19 +164,33 @@ class ARIMAGLSResults(GLSResults):
             )
         return test
 
-    def _hypothesis(self, matrix: FloatArray, value: FloatArray, cov_p: Any) -> Hypothesis:
-        fit = self._references.fit
-        lost = fit.involves_lost(matrix)
-        if lost.any():
-            kept, size = matrix @ fit.to_params, np.linalg.norm(matrix @ fit.lost)
-            if self._level != "sample" or np.linalg.matrix_rank(kept, 1e-9 * size) < len(matrix):
-                if self._blank_if_removed:
-                    return Hypothesis(matrix, value, np.full(1, np.nan), np.full((1, 1), np.nan))
-                raise self._refusal(self._names(matrix[lost].any(axis=0) & fit.removed))
-        return super()._hypothesis(matrix, value, cov_p)
+    def _removed(self, matrix: FloatArray, correction: Correction) -> BoolArray:
+        return np.array([self._is_removed(row, correction) for row in matrix[:, None]])
 
-    def _refusal(self, names: list[Any]) -> NotAvailableError:
-        process = self._references.fit.process
+    def _is_removed(self, matrix: FloatArray, correction: Correction) -> bool:
+        """Say whether differences or fixed effects leave the restrictions without a joint test."""
+        fit = self._references_for(correction).fit
+        if fit.lost is None or not fit.involves_lost(matrix).any():
+            return False
+        if correction.option("level", "population") != "sample":
+            return True
+        kept, size = matrix @ fit.to_params, np.linalg.norm(matrix @ fit.lost)
+        return not kept.size or np.linalg.matrix_rank(kept, 1e-9 * size) < len(matrix)
+
+    def _hypothesis(
+        self,
+        matrix: FloatArray,
+        value: FloatArray,
+        cov_p: FloatArray | None,
+        correction: Correction,
+    ) -> Hypothesis:
+        if self._is_removed(matrix, correction):
+            raise self._refusal(matrix, self._references_for(correction).fit)
+        return super()._hypothesis(matrix, value, cov_p, correction)
+
+    def _refusal(self, matrix: FloatArray, fit: Fit) -> NotAvailableError:
+        process = fit.process
+        names = self._names(matrix[fit.involves_lost(matrix)].any(axis=0) & fit.removed)
         cause, remedy = "The fixed effects remove", "group_effects='random'"
         if process.integrated:
             cause = f"Differencing in {process.label} removes"
@@ -189,28 +202,30 @@ class ARIMAGLSResults(GLSResults):
             f"cannot be tested. Test the other coefficients, or use {remedy}."
         )
 
-    def _reference(self, correction: Correction, hypothesis: Hypothesis, *, joint: bool) -> Any:
-        if np.isnan(hypothesis.effect).any():
-            return PlainT("removed", self.df_resid)
-        reference = super()._reference(correction, hypothesis, joint=joint)
-        if self._between_df(hypothesis) and hasattr(reference, "effective_df"):
+    def _reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution, *, joint: bool
+    ) -> Reference:
+        reference = super()._reference(correction, hypothesis, caution, joint=joint)
+        if isinstance(reference, IntegratedT) and self._between_df(correction, hypothesis):
             reference.shown_df = reference.effective_df
         return reference
 
     def _plain_df(self, correction: Correction, hypothesis: Hypothesis | None = None) -> float:
         df = super()._plain_df(correction)
-        return df if hypothesis is None or np.isinf(df) else self._between_df(hypothesis) or df
+        if hypothesis is None or np.isinf(df):
+            return df
+        return self._between_df(correction, hypothesis) or df
 
-    def _between_df(self, hypothesis: Hypothesis) -> float | None:
+    def _between_df(self, correction: Correction, hypothesis: Hypothesis) -> float | None:
         """Return the groups less their regressors, for a contrast of random levels."""
-        references = self._references
+        references = self._references_for(correction)
         if self.model.group_effects != "random":
             return None
         if not references.guard.involves_level(hypothesis.matrix @ references.fit.to_params):
             return None
         return float(max(self._facts.groups - references.guard.levels.shape[1], 1))
 
-    def compare_errors(self, r_matrix: Any, alpha: float = 0.05) -> pd.DataFrame:
+    def compare_errors(self, r_matrix: Restrictions, alpha: float = 0.05) -> pd.DataFrame:
         """Test one hypothesis under each family of error processes in turn.
 
         Parameters
@@ -225,13 +240,22 @@ class ARIMAGLSResults(GLSResults):
         DataFrame
             A row per family: its ``weight`` and ``pvalue``, and for one restriction the
             ``estimate``, ``lower`` and ``upper``. A family with next to no weight has NaN.
+
+        Examples
+        --------
+        >>> import statsmodels.datasets as datasets
+        >>> import corrected_tests.formula.api as ctf
+        >>> nile = datasets.nile.load_pandas().data
+        >>> res = ctf.arimagls("volume ~ year", nile, time="year").fit()
+        >>> res.compare_errors("year = 0").index.tolist()
+        ['ARMA(1,1)', 'ARMA(2,1)', 'ARIMA(0,1,1)', 'ARIMA(1,1,1)']
         """
         alpha, average = check_alpha(alpha), self._require_average("compare_errors")
         matrix, value = parse_restrictions(r_matrix, self._parameter_names)
         matrix, value = independent_rows(
             matrix, value, np.linalg.norm(average.fit.to_params, axis=1)
         )
-        hypothesis = self._for_test({"correction": "auto"})._hypothesis(matrix, value, None)
+        hypothesis = self._hypothesis(matrix, value, None, Correction("auto"))
         rows: dict[int, dict[str, Any]] = {}
         for family, effect, reference in average.by_family(hypothesis):
             if len(value) > 1:
@@ -249,8 +273,25 @@ class ARIMAGLSResults(GLSResults):
         table = pd.DataFrame.from_dict(rows, orient="index").reindex(range(len(weights)))
         return pd.concat([weights, table.set_axis(weights.index)], axis=1)
 
-    def plot_errors(self, r_matrix: Any, alpha: float = 0.05, ax: Any = None) -> Any:
-        """Draw `compare_errors` for one restriction as a forest plot, with the average below."""
+    def plot_errors(
+        self, r_matrix: Restrictions, alpha: float = 0.05, ax: Axes | None = None
+    ) -> Figure:
+        """Draw `compare_errors` for one restriction as a forest plot, with the average below.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypothesis, as for ``t_test``.
+        alpha : float
+            One minus the confidence level.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ...graphics.regression import plot_intervals
 
         _, null = self._one_restriction(r_matrix)
@@ -262,6 +303,10 @@ class ARIMAGLSResults(GLSResults):
             *test.conf_int(alpha)[0],
         ]
         return plot_intervals(table, null, alpha, ax)
+
+    def _evidence(self, names: list[str], alpha: float, correction: str | None) -> Evidence:
+        evidence = super()._evidence(names, alpha, correction)
+        return replace(evidence, period=self.model.period, wants_unit_root=self.model.unit_root)
 
     def _require_average(self, what: str) -> Average:
         if self._average is None:
@@ -275,6 +320,23 @@ class ARIMAGLSResults(GLSResults):
         super()._prepare_for_removal()
         if self._average is not None:
             self._average.release_data()
+
+
+class _TermTests:
+    """The results as statsmodels' table of terms sees them, with NaN for a removed term."""
+
+    def __init__(self, results: ARIMAGLSResults, fit: Fit, names: Sequence[object]) -> None:
+        self._results, self._fit, self._names = results, fit, names
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._results, name)
+
+    def wald_test(self, r_matrix: Restrictions, **options: Any) -> CorrectedFTest | SimpleNamespace:
+        rows = parse_restrictions(r_matrix, self._names)[0]
+        if not self._fit.involves_lost(rows).any():
+            return self._results.wald_test(r_matrix, **options)
+        df = self._results.df_resid if self._results.use_t else len(rows)
+        return SimpleNamespace(statistic=np.nan, pvalue=np.nan, df_num=len(rows), df_denom=df)
 
 
 class ARIMAGLSResultsWrapper(CorrectedWrapper, RegressionResultsWrapper):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from ... import _compat
 from ..._options import check_alpha
+from ..._typing import Axes, Figure, Restrictions
 from ...base.hypothesis import parse_restrictions
 from ...base.saving import CorrectedWrapper
 from ...corrections.reference import f_point
@@ -16,6 +17,9 @@ from ...processes.box import midpoint_angles
 from ..inference.mixture import Mixture
 from ..inference.references import References
 from .base import GLSResults
+
+if TYPE_CHECKING:
+    from ..base import GLSModel
 
 _SURFACE_NODES = 61
 
@@ -47,13 +51,34 @@ class ARMA11GLSResults(GLSResults):
     """
 
     def __init__(
-        self, model: Any, references: References, correction: str = "auto", monotone: bool = True
+        self,
+        model: GLSModel,
+        references: References,
+        correction: str = "auto",
+        monotone: bool = True,
     ) -> None:
         super().__init__(model, references, correction, monotone)
         self.ar, self.ma = map(float, references.fit.node)
 
-    def plot_likelihood(self, r_matrix: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
-        """Plot the likelihood over (ar, ma), hatching where a hypothesis would be rejected."""
+    def plot_likelihood(
+        self, r_matrix: Restrictions | None = None, alpha: float = 0.05, ax: Axes | None = None
+    ) -> Figure:
+        """Plot the likelihood over (ar, ma), hatching where a hypothesis would be rejected.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypothesis, as for ``t_test``.
+        alpha : float
+            The level of the test.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ...graphics.regression import plot_likelihood
 
         fit, (design, endog) = self._references.fit, self._references.data("A plot")
@@ -70,7 +95,7 @@ class ARMA11GLSResults(GLSResults):
             )
             excess = exact.exact_f(restriction) / f_point(check_alpha(alpha), len(value), design.df)
         kind = "restricted likelihood" if fit.estimator.restricted else "likelihood"
-        title = ("penalised " * fit.estimator.penalized + kind).capitalize()
+        title = (f"penalised {kind}" if fit.estimator.penalized else kind).capitalize()
         return plot_likelihood(axis, height, fit.node, title, excess, alpha, ax)
 
 

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, cast
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import RegressionResults
 
-import corrected_tests
-
 from ..._options import check_alpha, choose
 from ..._progress import activity
-from ..._typing import FloatArray
+from ..._typing import Caution, FloatArray, Labelled, Restrictions
 from ...base.contrast import CorrectedFTest
 from ...base.frames import FrameSummaries
 from ...base.hypothesis import Hypothesis
@@ -22,19 +20,23 @@ from ...base.inference import CorrectedInference
 from ...base.serial import SerialCorrelationTest
 from ...base.tables import Summary
 from ...corrections.names import Correction
-from ...corrections.reference import FReference, TReference
+from ...corrections.reference import FReference, Reference, TReference
 from ...exceptions import NotAvailableError, OptionError
+from ...simulation.size_study import counts_standard_errors
 from ..estimation.design import Design
-from ..inference import diagnostics
+from ..inference import catalogue, diagnostics
+from ..inference.averaging import Average
 from ..inference.moments import Moments
-from ..inference.references import FURTHER_CORRECTIONS, References
+from ..inference.references import References
 from . import summary
 from .influence import Influence
+from .notes import Evidence
 from .plots import Plots
 from .prediction import Predictions
 
 if TYPE_CHECKING:
     from ...base.size_results import SizeStudyResults
+    from ..base import GLSModel
 
 
 class GLSResults(
@@ -42,12 +44,16 @@ class GLSResults(
 ):
     """What the results of `ARMA11GLS` and of `ARIMAGLS` share."""
 
-    further_corrections = FURTHER_CORRECTIONS
+    further_corrections = catalogue.further_corrections(averaged=False)
     correction_options: ClassVar[tuple[str, ...]] = ("max_ar",)
-    row_attributes = ("resid_pearson",)
+    _average: Average | None = None
 
     def __init__(
-        self, model: Any, references: References, correction: str = "auto", monotone: bool = True
+        self,
+        model: GLSModel,
+        references: References,
+        correction: str = "auto",
+        monotone: bool = True,
     ) -> None:
         fit = references.fit
         self._references = references
@@ -56,17 +62,28 @@ class GLSResults(
         self.method, self.llf_restricted = fit.estimator.method, fit.llf_restricted
         self._start_inference(correction, monotone=monotone)
 
-    def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
-        return self._reference(correction, hypothesis, joint=False)
+    def _t_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> TReference:
+        return cast(TReference, self._reference(correction, hypothesis, caution, joint=False))
 
-    def _f_reference(self, correction: Correction, hypothesis: Hypothesis) -> FReference:
-        return self._reference(correction, hypothesis, joint=True)
+    def _f_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> FReference:
+        return cast(FReference, self._reference(correction, hypothesis, caution, joint=True))
 
-    def _reference(self, correction: Correction, hypothesis: Hypothesis, *, joint: bool) -> Any:
-        for caution in self._group_cautions:
-            self._warn_once(caution, caution)
+    def _reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution, *, joint: bool
+    ) -> Reference:
+        for message in self._group_cautions:
+            caution(message, message)
+        references = self._references_for(correction)
         with activity("Testing"):
-            return self._references.build(correction, hypothesis, self._warn_once, joint=joint)
+            return catalogue.build(references, correction, hypothesis, caution, joint=joint)
+
+    def _references_for(self, correction: Correction | str | None) -> References:
+        """Return the references from which a correction answers."""
+        return self._references
 
     @property
     def _single(self) -> References:
@@ -77,13 +94,21 @@ class GLSResults(
     def _group_cautions(self) -> list[str]:
         if not self.has_data or self.model.groups is None:
             return []
-        return diagnostics.group_cautions(self._single, self.model._axis.periods[self.model._order])
+        return diagnostics.group_cautions(
+            self._single, self.model.rows.axis.periods[self.model.rows.order]
+        )
 
-    def _hypothesis(self, matrix: FloatArray, value: FloatArray, cov_p: Any) -> Hypothesis:
+    def _hypothesis(
+        self,
+        matrix: FloatArray,
+        value: FloatArray,
+        cov_p: FloatArray | None,
+        correction: Correction,
+    ) -> Hypothesis:
         if cov_p is not None:
-            return super()._hypothesis(matrix, value, cov_p)
+            return super()._hypothesis(matrix, value, cov_p, correction)
         # Working from a factor avoids cancellation when, say, calendar years are a regressor.
-        fit = self._references.fit
+        fit = self._references_for(correction).fit
         restriction = matrix @ fit.to_params
         spread, effect = restriction @ fit.factor, restriction @ fit.coordinates
         if fit.lost is not None:
@@ -145,7 +170,7 @@ class GLSResults(
         models. Biometrika 65, 297-303.
         """
         self._require_data("A test of the innovations")
-        season = getattr(self.model, "period", None) or self.model._axis.season
+        season = getattr(self.model, "period", None) or self.model.rows.axis.season
         if seasonal_order := getattr(self.model, "seasonal_order", None):
             season = seasonal_order[3]
         return diagnostics.serial_correlation(self._single, lags, season)
@@ -185,22 +210,22 @@ class GLSResults(
         """The whitened sum of squares around the GLS mean."""
         ones = self.model.whiten(np.ones(len(self.model.endog)))
         white = self.model.whiten(self.model.endog - self.model.endog.mean())
-        if self._references.fit.process.absorbed(self.model._design.layout).any():
+        if self._references.fit.process.absorbed(self.model.rows.design.layout).any():
             return float(white @ white)
         return float(np.sum((white - ones * (ones @ white) / (ones @ ones)) ** 2))
 
     @cached_property
-    def fittedvalues(self) -> Any:
+    def fittedvalues(self) -> Labelled:
         """``exog @ params``; None once the data are removed."""
         return self.model.exog @ self._references.fit.line if self.has_data else None
 
     @cached_property
-    def resid(self) -> Any:
+    def resid(self) -> Labelled:
         """The raw residuals, which estimate the correlated errors."""
         return self.model.endog - self.fittedvalues if self.has_data else None
 
     @cached_property
-    def wresid(self) -> Any:
+    def wresid(self) -> Labelled:
         """The whitened residuals, which estimate the innovations, in the order of the data."""
         return self.model.whiten(self.resid) if self.has_data else None
 
@@ -208,6 +233,18 @@ class GLSResults(
         """Return "aic", "aicc", "bic" or "hqic", counting the errors' estimated parameters.
 
         As for ``OLS``, the variance is not counted unless ``dk_params=1``.
+
+        Parameters
+        ----------
+        crit : {"aic", "aicc", "bic", "hqic"}
+            The criterion.
+        dk_params : int
+            Further parameters to count.
+
+        Returns
+        -------
+        float
+            The criterion; smaller is better.
         """
         fit = self._single.fit
         count, nobs = len(fit.coordinates) + fit.estimator.k_free + dk_params, fit.count
@@ -230,30 +267,37 @@ class GLSResults(
         """Schwarz's criterion, counting the errors' estimated parameters."""
         return self.info_criteria("bic")
 
-    def _references_for(self, correction: str | None) -> References:
-        return self._references
-
-    def _overall_test(self, correction: str | None = None) -> CorrectedFTest | None:
-        """Test that the regressors explain nothing beyond a constant, if there are any."""
+    def _slopes(self, correction: str | None) -> FloatArray | None:
+        """Return the restrictions that the regressors explain nothing beyond a constant."""
         fit = self._references_for(correction).fit
         if not self.df_model or not len(fit.coordinates):
             return None
-        slopes: FloatArray = np.eye(len(self.params))
         if fit.lost is not None:
-            slopes = fit.to_coordinates
-        elif self.k_constant and self.model.data.const_idx is not None:
-            slopes = np.delete(slopes, self.model.data.const_idx, axis=0)
-        elif self.k_constant and self._facts.spans_constant:
-            slopes = fit.to_coordinates[1:]
+            return fit.to_coordinates
+        if self.k_constant and self.model.data.const_idx is not None:
+            return np.delete(np.eye(len(self.params)), self.model.data.const_idx, axis=0)
+        if self.k_constant and self._facts.spans_constant:
+            return fit.to_coordinates[1:]
+        return np.eye(len(self.params))
+
+    def _overall_test(self, correction: str | None = None) -> CorrectedFTest | None:
+        if (slopes := self._slopes(correction)) is None:
+            return None
         return self._summary_test(
             "overall", correction, lambda: self.wald_test(slopes, correction=correction)
         )
 
+    def _overall_f(self, correction: str | None) -> float:
+        if (slopes := self._slopes(correction)) is None:
+            return np.nan
+        return self._hypothesis(
+            slopes, np.zeros(len(slopes)), None, self._resolve(correction)
+        ).fvalue
+
     @property
     def fvalue(self) -> float:
-        """The plain F statistic of all regressors but the constant."""
-        test = self._overall_test("none")
-        return np.nan if test is None else test.fvalue
+        """The plain F statistic of all regressors but the constant, as ``f_test`` gives it."""
+        return self._overall_f(None)
 
     @property
     def f_pvalue(self) -> float:
@@ -263,7 +307,7 @@ class GLSResults(
 
     @cached_property
     def _facts(self) -> summary.DataFacts:
-        return summary.DataFacts.of(self.model)
+        return summary.DataFacts.of(self.model.rows)
 
     def summary(
         self,
@@ -290,9 +334,26 @@ class GLSResults(
             Prints as text, and converts to HTML, LaTeX and CSV.
         """
         with activity("Testing the coefficients"):
-            return summary.summarise(self, yname, xname, title, alpha, slim, correction)
+            names = list(self.model.exog_names if xname is None else xname)
+            evidence = self._evidence(names, check_alpha(alpha), correction)
+            try:
+                overall: summary.Overall = self._overall_test(correction)
+            except NotAvailableError as error:
+                overall = summary.Untested(self._overall_f(correction), str(error))
+            return summary.summarise(self, self._facts, evidence, overall, yname, title, slim)
 
-    def size_study(self, r_matrix: Any, **options: Any) -> SizeStudyResults:
+    def _evidence(self, names: list[str], alpha: float, correction: str | None) -> Evidence:
+        return Evidence(
+            self._references_for(correction),
+            self._average,
+            self._coefficient_tests(correction),
+            names,
+            alpha,
+            self._group_cautions,
+            partial(self.t_test, correction=correction),
+        )
+
+    def size_study(self, r_matrix: Restrictions, **options: Any) -> SizeStudyResults:
         """Simulate how often each test rejects on this model's own design.
 
         Parameters
@@ -310,9 +371,11 @@ class GLSResults(
             Rejection rates over a grid of (ar, ma).
         """
         self._require_data("A size study")
+        from ..studies.size import size_study
+
         references = self._single
         process, node = references.fit.process, references.fit.node
-        settings = {
+        settings: dict[str, Any] = {
             "corrections": list(dict.fromkeys(["none", self.correction])),
             "method": self.method,
             "nsim": references.nsim,
@@ -320,28 +383,37 @@ class GLSResults(
             "max_ar": references.max_ar,
             "fit_rng": references.seed,
         }
-        if not process.expands_well:
-            first = process.k_serial if references is not self._references_for("auto") else 0
-            settings["errors"] = dict(zip(process.names[first:], node[first:], strict=True))
-        elif "order" not in options:
-            settings["fixed"] = dict(zip(process.names, process.fixed, strict=True))
+        # The cells of an average set all its serial correlation, and leave only the parts open.
+        settings |= process.study_options(node, 0 if self._average is None else process.k_serial)
+        if "order" in options:
+            settings.pop("fixed", None)
+        if not counts_standard_errors(options.get("effect_units") or "standard-errors"):
+            settings["scale"] = self.scale
         if references.table is not None and not {"method", "order", "fixed"} & set(options):
             settings["moments"] = references.table
-        return corrected_tests.size_study(self.model, r_matrix, **{**settings, **options})
+        return size_study(self.model, r_matrix, **{**settings, **options})
 
-    def compare_f_test(self, restricted: Any) -> tuple[float, float, float]:
+    def compare_f_test(self, restricted: RegressionResults) -> tuple[float, float, float]:
         """Test a model with fewer regressors on the same rows, by the corrected F test.
 
-        Returns the statistic, its p-value and the number of restrictions.
+        Parameters
+        ----------
+        restricted : results
+            The fit of the smaller model.
+
+        Returns
+        -------
+        tuple of float
+            The statistic, its p-value and the number of restrictions.
         """
         self._require_data("compare_f_test")
-        design = Design.of(self.model.exog[self.model._order], self.model._design.layout)
+        design = Design.of(self.model.exog[self.model.rows.order], self.model.rows.design.layout)
         smaller = restricted.model
         nested = (
             np.array_equal(smaller.endog, self.model.endog) and smaller.exog.shape[1] < design.k
         )
         if nested:
-            basis = Design.of(smaller.exog[self.model._order], design.layout).basis
+            basis = Design.of(smaller.exog[self.model.rows.order], design.layout).basis
             nested = np.abs(design.residuals(basis)).max() < 1e-7
         if not nested:
             raise OptionError(
@@ -352,29 +424,72 @@ class GLSResults(
         test = self.f_test(dropped @ np.linalg.inv(design.to_params))
         return test.fvalue, float(test.pvalue), float(test.df_num)
 
-    def compare_lr_test(self, restricted: Any, large_sample: bool = False) -> Any:
-        """Not available: use `compare_f_test`."""
+    def compare_lr_test(
+        self, restricted: RegressionResults, large_sample: bool = False
+    ) -> NoReturn:
+        """Not available: use `compare_f_test`.
+
+        Parameters
+        ----------
+        restricted, large_sample
+            As in statsmodels.
+
+        Raises
+        ------
+        NotAvailableError
+            Always, with the remedy.
+        """
         raise _uncorrected("compare_lr_test", "compare_f_test or f_test")
 
-    def compare_lm_test(self, restricted: Any, demean: bool = True, use_lr: bool = False) -> Any:
-        """Not available: use `compare_f_test`."""
+    def compare_lm_test(
+        self, restricted: RegressionResults, demean: bool = True, use_lr: bool = False
+    ) -> NoReturn:
+        """Not available: use `compare_f_test`.
+
+        Parameters
+        ----------
+        restricted, demean, use_lr
+            As in statsmodels.
+
+        Raises
+        ------
+        NotAvailableError
+            Always, with the remedy.
+        """
         raise _uncorrected("compare_lm_test", "compare_f_test or f_test")
 
-    def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
-        """Not available: the corrections hold for the model's own covariance."""
+    def get_robustcov_results(self, *args: object, **kwargs: object) -> NoReturn:
+        """Not available: the corrections hold for the model's own covariance.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+
+        Raises
+        ------
+        NotAvailableError
+            Always, with the remedy.
+        """
         raise _uncorrected("A robust covariance", "statsmodels' OLS or GLS for that")
 
     # The HC covariances, which anova_lm(robust=...) reads, all start here.
     _HCCM = get_robustcov_results
+    cov_HC0 = cov_HC1 = cov_HC2 = cov_HC3 = property(get_robustcov_results)
 
     @property
-    def effects(self) -> Any:
+    def resid_pearson(self) -> FloatArray | None:
+        """`wresid` over the root of `scale`; None once the data are removed."""
+        return self.wresid / np.sqrt(self.scale) if self.has_data else None
+
+    @property
+    def effects(self) -> NoReturn:
         """Not available: only ``anova_lm`` of type 1 reads it, and that is wrong for GLS."""
         raise _uncorrected("A sequential (type 1) analysis of variance", "anova_lm(res, typ=2)")
 
     def _prepare_for_removal(self) -> None:
         super()._prepare_for_removal()
-        _ = self.centered_tss, self.uncentered_tss, self._group_cautions
+        _ = self.centered_tss, self.uncentered_tss, self.eigenvals, self._group_cautions
         self._references.release_data()
 
 

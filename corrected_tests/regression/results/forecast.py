@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..._options import check_alpha
-from ..._typing import FloatArray, IntArray
+from ..._typing import FloatArray, IntArray, Numbers, RowValues
 from ...base.forecasts import LabelledForecast
 from ...corrections.integrated import IntegratedT
 from ...exceptions import DataError
@@ -22,9 +22,12 @@ from ..inference.mixture import Mixture
 from ..inference.references import References
 from .future import read_future
 
+if TYPE_CHECKING:
+    from ..base import GLSModel
+
 
 def new_value(
-    mixture: Mixture, rows: FloatArray, shift: Any, noise: FloatArray
+    mixture: Mixture, rows: FloatArray, shift: Numbers, noise: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return each node's mean and scale of ``rows @ coordinates + shift`` plus an error.
 
@@ -120,11 +123,11 @@ class Forecast(LabelledForecast):
 
 
 def forecast(
-    model: Any,
+    model: GLSModel,
     references: References,
-    steps: Any,
-    exog: Any,
-    group: Any,
+    steps: int | None,
+    exog: RowValues | None,
+    group: Hashable,
     uncertain: bool,
     transform: bool,
     options: dict[str, Any],
@@ -133,7 +136,7 @@ def forecast(
     fit, (design, endog) = references.fit, references.data("A forecast")
     rows, series, labels = read_future(model, steps, exog, group, transform, options)
     columns, to_params = [design.basis, endog], fit.to_params
-    if design.lost_basis is not None:
+    if design.lost_basis is not None and fit.lost is not None:
         columns.insert(1, design.lost_basis)
         to_params = np.hstack([to_params, fit.lost])
     values, rows = np.hstack(columns), rows @ to_params

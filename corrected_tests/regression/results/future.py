@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._options import check_count, check_limit
-from ..._typing import BoolArray, FloatArray, IntArray
+from ..._typing import BoolArray, FloatArray, IntArray, RowValues
 from ...data.frames import as_new_rows, has_column, lookup
 from ...data.lags import RowTimes
 from ...data.new_rows import future_stamps, whole_periods
+from ...data.time.axis import TimeAxis
 from ...data.time.spacing import write_stamp
 from ...exceptions import DataError, OptionError
 from ...limits import MAX_HORIZON
 from ...processes.layout import Layout
 from .new_rows import new_variances, per_new_row, read_regressors
+
+if TYPE_CHECKING:
+    from ..base import GLSModel
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,12 @@ class Continuation:
 
 
 def read_future(
-    model: Any, steps: Any, exog: Any, group: Any, transform: bool, options: dict[str, Any]
+    model: GLSModel,
+    steps: int | None,
+    exog: RowValues | None,
+    group: Hashable,
+    transform: bool,
+    options: dict[str, Any],
 ) -> tuple[FloatArray, list[Continuation], pd.Index | None]:
     """Return the future regressors, the series that they continue, and their labels.
 
@@ -53,42 +63,44 @@ def read_future(
     stamps = per_new_row(options["time"], exog, None, count, "time")
     if stamps is None:
         fitted = getattr(model.data, "frame", model.data.orig_exog)
-        stamps = future_stamps(model._axis, frame, fitted, grouped=model.groups is not None)
-    if stamps is None and model._axis.times is not None:
+        stamps = future_stamps(model.rows.axis, frame, fitted, grouped=model.groups is not None)
+    if stamps is None and model.rows.axis.times is not None:
         raise DataError("With irregular=True a forecast needs its times. Pass them as time=.")
-    times = np.empty(count) if stamps is None else whole_periods(model._axis, stamps)
+    times = np.empty(count) if stamps is None else whole_periods(model.rows.axis, stamps)
     series, labels = [], np.empty(count, dtype=object)
     for label, rows in groups:
         member = _rows_of_group(model, label)
-        last = model._order[member][-1]
+        last = model.rows.order[member][-1]
         if stamps is None:
-            times[rows] = model._axis.periods[last] + 1 + np.arange(len(rows))
+            times[rows] = model.rows.axis.periods[last] + 1 + np.arange(len(rows))
         own = {name: values[rows] for name, values in known.items()}
         series.append(_continue(model, member, rows, times[rows], own))
-        labels[rows] = list(_stamps(model._axis, last, times[rows], stamps, rows))
+        labels[rows] = list(_stamps(model.rows.axis, last, times[rows], stamps, rows))
     index = pd.Index(labels.tolist())
     if len(groups) > 1:
-        index = pd.MultiIndex.from_arrays([lookup(frame, model._group_name, "groups"), index])
+        index = pd.MultiIndex.from_arrays([lookup(frame, model.rows.group_name, "groups"), index])
     if design is not None and design.times is not None:
         places = _places(design.times, groups, times, stamps)
         exog, transform = design.regressors(frame, places), False
-    is_labelled = model.data.row_labels is not None or model._axis.times is not None
+    is_labelled = model.data.row_labels is not None or model.rows.axis.times is not None
     return _regressors(model, count, exog, transform), series, index if is_labelled else None
 
 
-def _count(model: Any, steps: Any, exog: Any, time: Any) -> int:
+def _count(
+    model: GLSModel, steps: int | None, exog: RowValues | None, time: RowValues | None
+) -> int:
     if steps is not None:
         steps = check_count("steps", steps, 1, MAX_HORIZON)
     if exog is None:
         return steps or (1 if time is None else np.size(time))
     is_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
-    count = 1 if is_row else len(exog)
+    count = 1 if is_row else np.shape(exog)[0]
     if not count or steps not in (None, count):
         raise DataError(f"exog has {count} rows and steps is {steps}. Give one row per step.")
     return count
 
 
-def _regressors(model: Any, count: int, exog: Any, transform: bool) -> FloatArray:
+def _regressors(model: GLSModel, count: int, exog: RowValues | None, transform: bool) -> FloatArray:
     if exog is None:
         if np.ptp(model.exog, axis=0).any():
             raise DataError("A forecast needs the regressors' future values. Pass them as exog.")
@@ -106,9 +118,9 @@ def _regressors(model: Any, count: int, exog: Any, transform: bool) -> FloatArra
     return rows
 
 
-def _groups(model: Any, frame: pd.DataFrame, group: Any) -> list[tuple[Any, IntArray]]:
+def _groups(model: GLSModel, frame: pd.DataFrame, group: Hashable) -> list[tuple[Any, IntArray]]:
     """Return each series to continue, with its rows of `frame`."""
-    name = getattr(model, "_group_name", None)
+    name = model.rows.group_name
     if name is None or not has_column(frame, name):
         return [(group, np.arange(len(frame)))]
     codes, labels = pd.factorize(lookup(frame, name, "groups"), use_na_sentinel=False)
@@ -120,13 +132,13 @@ def _groups(model: Any, frame: pd.DataFrame, group: Any) -> list[tuple[Any, IntA
     return [(label, np.flatnonzero(codes == code)) for code, label in enumerate(labels.tolist())]
 
 
-def _rows_of_group(model: Any, group: Any) -> BoolArray:
+def _rows_of_group(model: GLSModel, group: Hashable) -> BoolArray:
     """Mark, in time order, the rows of the series to continue."""
     if model.groups is None:
         if group is not None:
             raise OptionError("The model has no groups. Leave group out.")
         return np.ones(len(model.endog), dtype=bool)
-    labels = pd.Series(model.groups[model._order])
+    labels = pd.Series(model.groups[model.rows.order])
     member = labels.isin([labels[0] if group is None else group]).to_numpy()
     if not member.any() or (group is None and not member.all()):
         listed = ", ".join(map(repr, labels.unique()[:10]))
@@ -135,10 +147,14 @@ def _rows_of_group(model: Any, group: Any) -> BoolArray:
 
 
 def _continue(
-    model: Any, member: BoolArray, rows: IntArray, times: FloatArray, known: dict[str, Any]
+    model: GLSModel, member: BoolArray, rows: IntArray, times: FloatArray, known: dict[str, Any]
 ) -> Continuation:
     """Lay out every period from the series' last row to the last of `times`."""
-    past, axis, last = model._design.layout.take(member), model._axis, model._order[member][-1]
+    past, axis, last = (
+        model.rows.design.layout.take(member),
+        model.rows.axis,
+        model.rows.order[member][-1],
+    )
     end = (axis.periods if axis.times is None else axis.times)[last]
     order = np.argsort(times)
     distances = np.diff(times[order], prepend=end)
@@ -170,14 +186,19 @@ def _continue(
     return Continuation(member, future, rows, steps)
 
 
-def _stamps(axis: Any, last: int, times: FloatArray, stamps: Any, rows: IntArray) -> pd.Index:
+def _stamps(
+    axis: TimeAxis, last: int, times: FloatArray, stamps: pd.Series | None, rows: IntArray
+) -> pd.Index:
     if axis.times is not None:
         return pd.Index(stamps)[rows]
     return axis.stamps(times, 0.0 if axis.shifts is None else axis.shifts[last])
 
 
 def _places(
-    fitted: RowTimes, groups: list[tuple[Any, IntArray]], times: FloatArray, stamps: Any
+    fitted: RowTimes,
+    groups: list[tuple[Any, IntArray]],
+    times: FloatArray,
+    stamps: pd.Series | None,
 ) -> RowTimes:
     """Place the future rows among all those of the formula, for its lags."""
     series = np.zeros(len(times), dtype=np.int64)

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import FloatArray
+from ..._typing import FloatArray, RowValues
 from ...data.columns import float_matrix
 from ...data.frames import as_new_rows, as_pandas
 from ...data.labels import match_columns
 from ...exceptions import DataError, OptionError
+from ...processes.parts import WithParts
 from ..errors import check_weights
 
+if TYPE_CHECKING:
+    from ..base import GLSModel
 
-def read_regressors(model: Any, exog: Any, transform: bool) -> tuple[FloatArray, pd.Index | None]:
+
+def read_regressors(
+    model: GLSModel, exog: RowValues | None, transform: bool
+) -> tuple[FloatArray, pd.Index | None]:
     """Return new regressors as floats in the model's column order, with their row labels."""
     if transform and model.formula_design is not None:
         exog = model.formula_design.regressors(exog)
     return match_columns(exog, list(model.exog_names), "exog")
 
 
-def per_new_row(value: Any, exog: Any, column: Any, count: int, role: str) -> Any:
+def per_new_row(value: Any, exog: RowValues | None, column: Hashable, count: int, role: str) -> Any:
     """Return an option's value for each new row, from the call or else from the new data."""
     exog, value = as_new_rows(exog), as_pandas(value)
     if value is None and isinstance(exog, pd.DataFrame) and column is not None and column in exog:
@@ -41,14 +48,18 @@ def per_new_row(value: Any, exog: Any, column: Any, count: int, role: str) -> An
 
 
 def new_variances(
-    model: Any, exog: Any, count: int, weights: Any, variance_by: Any = None
+    model: GLSModel,
+    exog: RowValues | None,
+    count: int,
+    weights: RowValues | None,
+    variance_by: RowValues | None = None,
 ) -> dict[str, Any]:
     """Return those of a layout's ``log_sd`` and ``levels`` that are known for new rows."""
-    process, known = model._errors and model._errors[0], {}
+    process, known = WithParts.of(model.assumed_errors[0]), {}
     columns = getattr(model, "_columns", {})
     for role, value, used in (
-        ("weights", weights, getattr(process, "weighted", False)),
-        ("variance_by", variance_by, getattr(process, "levels", ())),
+        ("weights", weights, process.weighted),
+        ("variance_by", variance_by, process.levels),
     ):
         if not used:
             if value is not None:

@@ -2,70 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.tables import format_number, format_pvalue
-from ...processes.arma11 import ARMA11
+from ..._typing import IntArray
+from ...base.contrast import CorrectedTTest
+from ...base.tables import format_number, pvalue_in_words
 from ..estimation.fit import Fit
+from ..inference import policy
 from ..inference.averaging import Average
 from ..inference.calibration import beyond_guarantee
 from ..inference.information import on_boundary
+from ..inference.references import References
 
 # Families below this weight are left out of the words.
 _PLAUSIBLE = 0.05
 _MOST_NAMES = 6
 
 
-def notes_of(results: Any, names: Sequence[Any], alpha: float, correction: str | None) -> list[str]:
-    """Return the notes for the table of coefficients under one correction."""
-    references, labels = results._references_for(correction), np.array(list(map(str, names)))
+@dataclass(frozen=True)
+class Evidence:
+    """A table of coefficients under one correction, with what its notes draw on."""
+
+    #: What that correction answers from, and the average if the model has one.
+    references: References
+    average: Average | None
+    tests: CorrectedTTest
+    names: Sequence[str]
+    alpha: float
+    cautions: Sequence[str]
+    #: Runs further t tests by the same correction.
+    t_test: Callable[..., CorrectedTTest]
+    #: The model's options for an average.
+    period: int | None = None
+    wants_unit_root: bool = False
+
+    @property
+    def labels(self) -> np.ndarray:
+        return np.array(list(map(str, self.names)))
+
+
+def notes_of(evidence: Evidence) -> list[str]:
+    """Return the notes for the table of coefficients."""
+    references, fit = evidence.references, evidence.references.fit
     if isinstance(references, Average):
-        notes = _about_average(results, references, labels, alpha, correction)
+        notes, differenced = _about_average(evidence, references), False
     else:
-        used = np.atleast_1d(results._coefficient_tests(correction).correction)
-        notes = _about_process(results, references, labels, used)
-    fit = references.fit
+        notes, differenced = _about_process(evidence), fit.process.integrated
     if fit.removed.any():
-        cause = "Differencing removes" if _differenced(references) else "The fixed effects remove"
-        notes.append(f"{cause} {_listed(labels[fit.removed])}: not identified, and not tested.")
-    return [*notes, *results._group_cautions]
+        cause = "Differencing removes" if differenced else "The fixed effects remove"
+        removed = _listed(evidence.labels[fit.removed])
+        notes.append(f"{cause} {removed}: not identified, and not tested.")
+    return [*notes, *evidence.cautions]
 
 
-def _differenced(references: Any) -> bool:
-    return references.fit.process.integrated and not isinstance(references, Average)
-
-
-def _listed(labels: Sequence[str] | np.ndarray) -> str:
-    more = len(labels) - _MOST_NAMES
-    return ", ".join(labels[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
+def _listed(labels: Sequence[str] | np.ndarray, most: int = _MOST_NAMES) -> str:
+    text = ", ".join(labels[:most])
+    return f"{text} and {len(labels) - most} more" if len(labels) > most else text
 
 
 def describe_errors(fit: Fit) -> str:
     """Write the errors' equation, or their parameters, with the estimates."""
-    process = fit.process
-    named = {name: value[0] for name, value in process.report(fit.node[None]).items()}
-    if not isinstance(process, ARMA11):
-        listed = [f"{name} = {format_number(value, 3)}" for name, value in named.items()]
-        more = len(listed) - 2 * _MOST_NAMES
-        return ", ".join([process.label, *listed[: 2 * _MOST_NAMES]]) + f" and {more} more" * (
-            more > 0
-        )
-    ar, ma = fit.node
-    equation = "u[t] = " + f"{ar:.4f} u[t-1] + " * ("ar.L1" in named) + "e[t]"
-    equation += f" {'-' if ma < 0 else '+'} {abs(ma):.4f} e[t-1]" * ("ma.L1" in named)
-    fixed = [name for name, value in zip(process.names, process.fixed, strict=True) if value]
-    return equation + (f", with {' and '.join(fixed)} fixed" if fixed else "")
+    if equation := fit.process.equation(fit.node):
+        return equation
+    named = fit.process.report(fit.node[None]).items()
+    values = [f"{name} = {format_number(value[0], 3)}" for name, value in named]
+    return _listed([fit.process.label, *values], 2 * _MOST_NAMES + 1)
 
 
-def _about_process(
-    results: Any, references: Any, labels: np.ndarray, used: np.ndarray
-) -> list[str]:
+def _about_process(evidence: Evidence) -> list[str]:
+    references, average, labels = evidence.references, evidence.average, evidence.labels
     fit, process = references.fit, references.fit.process
+    used = np.atleast_1d(evidence.tests.correction)
     notes = [f"Errors: {describe_errors(fit)}."]
-    if (average := getattr(results, "_average", None)) is not None:
+    if average is not None:
         notes.append(
             f"This correction needs one process, and uses {process.label}, which has "
             f"{average.weights.max():.0%} of the weight. It does not allow for that choice; "
@@ -75,11 +87,9 @@ def _about_process(
         notes.append("Nothing about the errors' correlation is estimated: t and F are exact.")
     elif set(used) <= {"t", "normal", "removed"}:
         notes.append("P-values and intervals are not corrected for the estimation of the errors.")
-    else:
-        notes.append("P-values and intervals are corrected; standard errors and t are plain.")
     if "worst-case" in used:
         notes.append(_guarantee(fit, references.max_ar, chosen=average is not None))
-    if "guarded" in used and process.expands_well:
+    if "guarded" in used and policy.may_expand(references):
         notes.append(
             f"The test is guarded for {_listed(labels[used == 'guarded'])}. On this design, "
             "persistent errors could mislead about an intercept, trend or other smooth regressor "
@@ -93,12 +103,7 @@ def _about_process(
             "An estimate is on the boundary, at a unit root or a variance of zero, and the "
             "standard errors cannot be trusted. method='penalized-reml' stays inside it."
         )
-    if process == ARMA11() and abs(fit.node.sum()) < min(0.2, fit.nobs**-0.5):
-        notes.append(
-            "The AR and MA roots nearly cancel: the errors are close to white noise, and ar and "
-            "ma are not well determined on their own."
-        )
-    return notes
+    return [*notes, *process.remarks(fit.node, fit.nobs)]
 
 
 def _guarantee(fit: Fit, max_ar: float, *, chosen: bool) -> str:
@@ -115,12 +120,13 @@ def _guarantee(fit: Fit, max_ar: float, *, chosen: bool) -> str:
     )
 
 
-def _about_average(
-    results: Any, average: Average, labels: np.ndarray, alpha: float, correction: str | None
-) -> list[str]:
-    ranked = results.error_weights.sort_values(ascending=False)
-    shares = [f"{label} {weight:.0%}" for label, weight in ranked.items() if weight >= 0.005]
-    notes = [f"The errors' families, by weight: {', '.join(shares)}. {_in_words(results, average)}"]
+def _about_average(evidence: Evidence, average: Average) -> list[str]:
+    labels, alpha = evidence.labels, evidence.alpha
+    ranked = sorted(zip(average.processes, average.weights, strict=True), key=lambda pair: -pair[1])
+    shares = [f"{process.label} {weight:.0%}" for process, weight in ranked if weight >= 0.005]
+    notes = [
+        f"The errors' families, by weight: {', '.join(shares)}. {_in_words(evidence, average)}"
+    ]
     rows, fit = np.eye(len(labels)), average.fit
     involved = [
         average.guard.involves_level(row[None] @ fit.to_params) for row in rows[~fit.removed]
@@ -129,12 +135,12 @@ def _about_average(
     levels[~fit.removed] = np.array(involved) & (average.unit_root_weight > 0)
     tested = np.flatnonzero(~levels & ~fit.removed)
     if tested.size:
-        notes.append(_dependence(results, average, tested, labels, alpha, correction))
+        notes.append(_dependence(evidence, average, tested))
     if levels.any():
-        test = results.t_test(rows[levels][:_MOST_NAMES], correction=correction, level="stationary")
+        test = evidence.t_test(rows[levels][:_MOST_NAMES], level="stationary")
         limits = ((format_number(end, 3) for end in ends) for ends in test.conf_int(alpha))
         answers = (
-            f"{label}: p = {format_pvalue(pvalue)}, [{', '.join(ends)}]"
+            f"{label}: {pvalue_in_words(pvalue)}, [{', '.join(ends)}]"
             for label, pvalue, ends in zip(
                 labels[levels], np.atleast_1d(test.pvalue), limits, strict=False
             )
@@ -147,28 +153,22 @@ def _about_average(
     return notes
 
 
-def _in_words(results: Any, average: Average) -> str:
+def _in_words(evidence: Evidence, average: Average) -> str:
     words = "Only stationary errors were considered"
     if any(process.integrated for process in average.processes):
         words = f"A unit root, under which shocks never fade, has {average.unit_root_weight:.0%}"
-    elif results.model.unit_root:
+    elif evidence.wants_unit_root:
         words += ", as a unit root needs a constant for each series"
-    if period := results.model.period:
+    if period := evidence.period:
         seasonal = average.weights @ [f"ar.S.L{period}" in each.names for each in average.processes]
         words += f"; a correlation {period} periods apart has {seasonal:.0%}"
     return words + "."
 
 
-def _dependence(
-    results: Any,
-    average: Average,
-    tested: np.ndarray,
-    labels: np.ndarray,
-    alpha: float,
-    correction: str | None,
-) -> str:
+def _dependence(evidence: Evidence, average: Average, tested: IntArray) -> str:
     """Say whether the plausible families agree on which coefficients are significant."""
-    pairs = results._coefficient_tests(correction)._pairs("A summary")
+    labels, alpha = evidence.labels, evidence.alpha
+    pairs = evidence.tests._pairs("A summary")
     plausible = np.flatnonzero(average.weights >= _PLAUSIBLE)
     pvalues = np.array([average.family_pvalues(plausible, *pairs[row]) for row in tested])
     low, high = pvalues.min(axis=1), pvalues.max(axis=1)
@@ -178,8 +178,12 @@ def _dependence(
         return (
             f"No conclusion {level} depends on the family: all with 5% of the weight or more agree."
         )
-    ranges = [f"{labels[tested[j]]} (p from {low[j]:.3f} to {high[j]:.3f})" for j in split]
+    ranges = [f"{labels[tested[j]]} (p from {_in_range(low[j])} to {high[j]:.3f})" for j in split]
     return (
         f"The conclusion {level} depends on the family for {_listed(ranges)}. The table allows "
         "for that doubt; compare_errors shows each family's answer."
     )
+
+
+def _in_range(pvalue: float) -> str:
+    return "below 0.001" if pvalue < 0.001 else f"{pvalue:.3f}"

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..._options import check_count
-from ..._typing import FloatArray
+from ..._typing import Axes, Figure, FloatArray, Restrictions
 from ...base.hypothesis import parse_restrictions
+from ...data.time.steps import lagged_rows
 from ...exceptions import OptionError
-from ...processes.layout import lagged_rows
+
+if TYPE_CHECKING:
+    from ..base import GLSModel
 
 
 class Plots:
     """The part of a regression's results that plots."""
 
-    model: Any
+    model: GLSModel
     resid: Any
     wresid: Any
     scale: Any
@@ -28,12 +31,29 @@ class Plots:
     _references_for: Callable[..., Any]
     _require_data: Callable[[str], None]
 
-    def plot_diagnostics(self, lags: int | None = None, fig: Any = None) -> Any:
-        """Plot the residuals over time, and the whitened ones' correlogram and normal plot."""
+    def plot_diagnostics(self, lags: int | None = None, fig: Figure | None = None) -> Figure:
+        """Plot the residuals over time, and the whitened ones' correlogram and normal plot.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The lags of the correlogram; by default up to 12.
+        fig : Figure, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ...graphics.regression import plot_diagnostics
 
         self._require_data("A plot")
-        layout, order, axis = self.model._design.layout, self.model._order, self.model._axis
+        layout, order, axis = (
+            self.model.rows.design.layout,
+            self.model.rows.order,
+            self.model.rows.axis,
+        )
         nobs = layout.nobs
         lags = min(12, nobs // 3 + 1) if lags is None else check_count("lags", lags, 1, nobs - 1)
         kept = ~self._references_for(None).fit.process.absorbed(layout)
@@ -49,7 +69,7 @@ class Plots:
         follows = layout.steps == 1 if layout.elapsed is None else layout.steps > 0
         return plot_diagnostics(rows, follows, correlations, band, fig)
 
-    def _one_restriction(self, r_matrix: Any) -> tuple[FloatArray, float]:
+    def _one_restriction(self, r_matrix: Restrictions) -> tuple[FloatArray, float]:
         matrix, value = parse_restrictions(r_matrix, self._parameter_names)
         if len(value) > 1:
             raise OptionError(
@@ -59,12 +79,29 @@ class Plots:
 
     def plot_corrections(
         self,
-        r_matrix: Any,
+        r_matrix: Restrictions,
         alpha: float = 0.05,
         corrections: Sequence[str] | None = None,
-        ax: Any = None,
-    ) -> Any:
-        """Plot each correction's interval for one restriction, side by side."""
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot each correction's interval for one restriction, side by side.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypothesis, as for ``t_test``.
+        alpha : float
+            One minus the confidence level.
+        corrections : list of str, optional
+            By default, all that the model has.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ...graphics.regression import plot_intervals
 
         row, null = self._one_restriction(r_matrix)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ... import _compat
-from ..._options import check_alpha
-from ..._typing import FloatArray, IntArray
+from ..._options import check_alpha, check_flag
+from ..._typing import FloatArray, IntArray, Labelled, RowValues
+from ...base.dropin import row_range
+from ...corrections.names import Correction, parse_correction
 from ...processes.base import ErrorProcess
 from ...processes.layout import Layout
-from ...processes.parts import WithParts
 from ..inference.references import References
 from . import new_rows
 from .forecast import Forecast, forecast, new_value, predictive_interval
+
+if TYPE_CHECKING:
+    from .base import GLSResults
 
 
 class MeanPrediction(_compat.PredictionResults):
@@ -31,14 +35,15 @@ class MeanPrediction(_compat.PredictionResults):
 
     def __init__(
         self,
-        results: Any,
+        results: GLSResults,
+        references: References,
+        correction: Correction,
         rows: FloatArray,
-        labels: Any,
-        correction: str | None,
+        labels: RowValues | None,
         noise: Layout | None,
     ) -> None:
-        self._fitted, self._rows, self._correction = results, rows, correction
-        self._references, self._noise = results._references_for(correction), noise
+        self._fitted, self._rows, self._correction = results, rows, correction.name(joint=False)
+        self._references, self._noise = references, noise
         fit = self._references.fit
         variance = ((rows @ fit.to_params @ fit.factor) ** 2).sum(axis=1)
         variance[fit.involves_lost(rows)] = np.nan
@@ -78,7 +83,12 @@ class MeanPrediction(_compat.PredictionResults):
         ndarray
             Lower and upper limits, NaN for an incomplete row.
         """
-        if self._fitted._resolve(self._correction).kind == "plain":
+        if (
+            parse_correction(
+                self._correction or self._fitted.correction, self._fitted.further_corrections
+            ).kind
+            == "plain"
+        ):
             return super().conf_int(obs=obs, alpha=check_alpha(alpha))
         limits = self.predicted_mean[:, None] + np.zeros(2) * self.se_mean[:, None]
         needed = np.isfinite(self.se_obs if obs else self.se_mean) & (obs | self._rows.any(axis=1))
@@ -87,7 +97,9 @@ class MeanPrediction(_compat.PredictionResults):
             limits[needed] = self._observation_limits(np.flatnonzero(needed), alpha)
         elif needed.any():
             distinct, source = np.unique(self._rows[needed], axis=0, return_inverse=True)
-            options = {"level": "sample"} if len(self._references.processes) > 1 else {}
+            options: dict[str, Any] = (
+                {"level": "sample"} if len(self._references.processes) > 1 else {}
+            )
             test = self._fitted.t_test(distinct, correction=self._correction, **options)
             limits[needed] = test.conf_int(alpha)[source.ravel()]
         return limits
@@ -114,15 +126,25 @@ class Predictions:
     has_data: bool
     _references: References
     _require_data: Callable[[str], None]
-    _resolve: Callable[..., Any]
+    _resolve: Callable[..., Correction]
+    _references_for: Callable[..., References]
 
-    def _transform_predict_exog(self, exog: Any, transform: bool = True) -> tuple[Any, Any]:
+    def _transform_predict_exog(
+        self, exog: RowValues | None, transform: bool = True
+    ) -> tuple[Any, Any]:
         if exog is None:
             self._require_data("Prediction without exog")
             return None, None
         return new_rows.read_regressors(self.model, exog, transform)
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+    def predict(
+        self,
+        exog: RowValues | None = None,
+        transform: bool = True,
+        *,
+        start: Hashable = None,
+        end: Hashable = None,
+    ) -> Labelled:
         """Return ``exog @ params``. `forecast` also uses the errors' dynamics.
 
         Parameters
@@ -131,6 +153,8 @@ class Predictions:
             New data; by default the rows of the fit.
         transform : bool
             Whether to pass new data through the formula.
+        start, end : int or label, optional
+            The first and the last of those rows, as for statsmodels' ``ARIMA``.
 
         Returns
         -------
@@ -139,18 +163,22 @@ class Predictions:
         """
         rows, labels = self._prediction_rows(exog, transform)
         values = rows @ self._references.fit.line
-        return values if labels is None else pd.Series(values, index=labels)
+        kept = slice(None)
+        if start is not None or end is not None:
+            beyond = " Past the end of the sample, use get_forecast(steps, exog)."
+            kept = row_range(labels, len(values), start, end, beyond)
+        return values[kept] if labels is None else pd.Series(values[kept], index=labels[kept])
 
-    def _prediction_rows(self, exog: Any, transform: bool) -> tuple[FloatArray, Any]:
+    def _prediction_rows(self, exog: RowValues | None, transform: bool) -> tuple[FloatArray, Any]:
         rows, labels = self._transform_predict_exog(exog, transform)
         return (self.model.exog, self.model.data.row_labels) if rows is None else (rows, labels)
 
     def get_prediction(
         self,
-        exog: Any = None,
+        exog: RowValues | None = None,
         transform: bool = True,
-        weights: Any = None,
-        row_labels: Any = None,
+        weights: RowValues | None = None,
+        row_labels: RowValues | None = None,
         *,
         correction: str | None = None,
     ) -> MeanPrediction:
@@ -172,24 +200,25 @@ class Predictions:
         MeanPrediction
             Intervals for the mean, and for an observation far in time from the sample.
         """
-        self._resolve(correction)
+        chosen = self._resolve(correction)
         rows, labels = self._prediction_rows(exog, transform)
         labels = labels if row_labels is None else row_labels
-        return MeanPrediction(
-            self, rows, labels, correction, self._lone_rows(exog, len(rows), weights)
-        )
+        noise, results = self._lone_rows(exog, len(rows), weights), cast("GLSResults", self)
+        return MeanPrediction(results, self._references_for(chosen), chosen, rows, labels, noise)
 
-    def _lone_rows(self, exog: Any, count: int, weights: Any) -> Layout | None:
+    def _lone_rows(
+        self, exog: RowValues | None, count: int, weights: RowValues | None
+    ) -> Layout | None:
         """Lay the rows out as series of their own; None if their variances are not known."""
         known = new_rows.new_variances(self.model, exog, count, weights)
         process = self._references.fit.process
-        if not isinstance(process, WithParts):
+        if process.without_parts() is process:
             return Layout(np.zeros(1, np.int64), np.zeros(1))
         if not self.has_data:
             return None
-        own = self.model._design.layout
+        own = self.model.rows.design.layout
         if exog is None:
-            known = {**own.take(np.argsort(self.model._order)).per_row(), **known}
+            known = {**own.take(np.argsort(self.model.rows.order)).per_row(), **known}
         if any(name in own.per_row() and name not in known for name in ("log_sd", "levels")):
             return None
         lone = {
@@ -202,14 +231,14 @@ class Predictions:
     def get_forecast(
         self,
         steps: int | None = None,
-        exog: Any = None,
+        exog: RowValues | None = None,
         *,
-        group: Any = None,
+        group: Hashable = None,
         parameter_uncertainty: bool = True,
         transform: bool = True,
-        time: Any = None,
-        weights: Any = None,
-        variance_by: Any = None,
+        time: RowValues | None = None,
+        weights: RowValues | None = None,
+        variance_by: RowValues | None = None,
     ) -> Forecast:
         """Forecast the periods after the last complete row, using the errors' dynamics.
 
@@ -235,6 +264,15 @@ class Predictions:
         -------
         Forecast
             ``predicted_mean``, ``se_mean``, ``conf_int`` and ``summary_frame``.
+
+        Examples
+        --------
+        >>> import statsmodels.datasets as datasets
+        >>> import corrected_tests.formula.api as ctf
+        >>> nile = datasets.nile.load_pandas().data
+        >>> res = ctf.arimagls("volume ~ 1", nile, time="year").fit()
+        >>> res.get_forecast(3).to_frame().columns.tolist()
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
         self._require_data("A forecast")
         options = {"time": time, "weights": weights, "variance_by": variance_by}
@@ -244,12 +282,25 @@ class Predictions:
             steps,
             exog,
             group,
-            parameter_uncertainty,
+            check_flag("parameter_uncertainty", parameter_uncertainty),
             transform,
             options,
         )
 
-    def forecast(self, steps: int | None = None, exog: Any = None, **options: Any) -> Any:
-        """Return the point forecasts of `get_forecast`."""
+    def forecast(
+        self, steps: int | None = None, exog: RowValues | None = None, **options: Any
+    ) -> Labelled:
+        """Return the point forecasts of `get_forecast`.
+
+        Parameters
+        ----------
+        steps, exog, **options : optional
+            As for `get_forecast`.
+
+        Returns
+        -------
+        ndarray or Series
+            A value for each period.
+        """
         options["parameter_uncertainty"] = False
         return self.get_forecast(steps, exog, **options).predicted_mean

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ...base.contrast import CorrectedFTest
 from ...base.tables import Summary, facts_table, format_number
-from ...exceptions import NotAvailableError
-from .notes import notes_of
+from .notes import Evidence, notes_of
+
+if TYPE_CHECKING:
+    from ..base import Rows
+    from .base import GLSResults
 
 Facts = list[tuple[str, object]]
 
@@ -26,47 +29,36 @@ class DataFacts:
     ends: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, model: Any) -> DataFacts:
+    def of(cls, rows: Rows) -> DataFacts:
         """Describe a model's data."""
-        steps = model._design.steps
-        return cls(
-            model._axis.unit,
-            int(np.maximum(steps - 1, 0).sum()) * (model._design.layout.elapsed is None),
-            int((steps == 0).sum()),
-            model._design.has_constant,
-            model._axis.describe()[:2],
-        )
+        design, steps = rows.design, rows.design.steps
+        gaps = int(np.maximum(steps - 1, 0).sum()) if design.layout.elapsed is None else 0
+        groups = int((steps == 0).sum())
+        return cls(rows.axis.unit, gaps, groups, design.has_constant, rows.axis.describe()[:2])
+
+
+class Untested(NamedTuple):
+    """An F statistic whose test cannot be computed, and why."""
+
+    fvalue: float
+    reason: str
+
+
+#: The test of all regressors but the constant; None if there are none.
+Overall = CorrectedFTest | Untested | None
 
 
 def summarise(
-    results: Any,
+    results: GLSResults,
+    facts: DataFacts,
+    evidence: Evidence,
+    overall: Overall,
     yname: str | None,
-    xname: Sequence[str] | None,
     title: str | None,
-    alpha: float,
     slim: bool,
-    correction: str | None,
 ) -> Summary:
     """Build ``summary()``."""
-    names = list(results.model.exog_names if xname is None else xname)
-    coefficients = results._coefficient_tests(correction).summary(names, alpha, title="")
-    left, right, notes = _describe(results, yname, correction)
-    if slim:
-        left, right = left[:4], right[:3]
-    return Summary(
-        [
-            facts_table(left, right, title or f"{type(results.model).__name__} Regression Results"),
-            coefficients,
-        ],
-        [*notes_of(results, names, alpha, correction), *notes],
-    )
-
-
-def _describe(
-    results: Any, yname: str | None, correction: str | None
-) -> tuple[Facts, Facts, list[str]]:
-    facts, notes = results._facts, []
-    processes = results._references_for(correction).processes
+    processes, notes = evidence.references.processes, notes_of(evidence)
     left: Facts = [
         ("Dep. Variable", results.model.endog_names if yname is None else yname),
         ("Method", results.method),
@@ -79,28 +71,38 @@ def _describe(
     ]
     if facts.groups > 1:
         left.append(("No. Groups", facts.groups))
-    right: Facts = []
-    try:
-        overall = results._overall_test(correction)
-    except NotAvailableError as error:
-        right += [("F-statistic", format_number(results.fvalue, 3)), ("Prob (F-statistic)", "nan")]
-        notes.append(f"No overall F test: {error}")
-    else:
-        if overall is not None:
-            right += [
-                ("F-statistic", format_number(overall.fvalue, 3)),
-                ("Prob (F-statistic)", overall.pvalue_text),
-                ("F correction", overall.correction),
-            ]
+    right = _overall_facts(overall)
+    if isinstance(overall, Untested):
+        notes.append(f"No overall F test: {overall.reason}")
     if len(processes) > 1:
-        return left, [*right, ("Best family", results._single.fit.process.label)], notes
-    right += [
-        (
-            "Restricted Log-Lik." if results.method == "reml" else "Log-Likelihood",
-            f"{results.llf:.3f}",
-        ),
+        right.append(("Best family", evidence.references.fit.process.label))
+    else:
+        right += _likelihood_facts(results)
+    if slim:
+        left, right = left[:4], right[:3]
+    title = title or f"{type(results.model).__name__} Regression Results"
+    coefficients = evidence.tests.summary(evidence.names, evidence.alpha, title="")
+    return Summary([facts_table(left, right, title), coefficients], notes)
+
+
+def _overall_facts(overall: Overall) -> Facts:
+    if overall is None:
+        return []
+    statistic = ("F-statistic", format_number(overall.fvalue, 3))
+    if isinstance(overall, Untested):
+        return [statistic, ("Prob (F-statistic)", "nan")]
+    return [
+        statistic,
+        ("Prob (F-statistic)", overall.pvalue_text),
+        ("F correction", overall.correction),
+    ]
+
+
+def _likelihood_facts(results: GLSResults) -> Facts:
+    name = "Restricted Log-Lik." if results.method == "reml" else "Log-Likelihood"
+    return [
+        (name, f"{results.llf:.3f}"),
         ("AIC", f"{results.aic:.3f}"),
         ("BIC", f"{results.bic:.3f}"),
         ("Innovation s.d.", format_number(results.scale**0.5)),
     ]
-    return left, right, notes

@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._options import check_between, check_limit, reject_keywords
-from ..._typing import FloatArray
+from ..._typing import FloatArray, OneOrMore, RowValues
+from ...data.frames import as_pandas
 from ...data.series import read_series
 from ...exceptions import NotAvailableError, OptionError
 from ...limits import MAX_GRID_CELLS
 from ...processes.arma11.process import ARMA11, check_order
 from ...processes.base import ErrorProcess
-from ...processes.continuous import ContinuousAR1
 from ...processes.layout import Layout
-from ...processes.parts import WithParts
-from ...processes.sarima import SARIMA
+from ..base import GLSModel
 from ..estimation.checks import checked_design, column_names
 from ..estimation.design import Design
 from ..inference.averaging import Family
-
-_DEFAULT_VALUES = (-0.9, -0.5, 0.0, 0.5, 0.9)
 
 
 @dataclass(frozen=True)
@@ -38,85 +35,60 @@ class Setting:
 
     @classmethod
     def read(
-        cls, exog: Any, order: Any, time: Any, groups: Any, fixed: Mapping[str, Any]
+        cls,
+        exog: RowValues | GLSModel,
+        order: Sequence[int] | None,
+        time: RowValues | None,
+        groups: RowValues | None,
+        fixed: Mapping[str, Any],
     ) -> Setting:
         """Read regressors, or a model. `fixed` holds the ``ar`` and ``ma`` that fits keep."""
         known = {name: fixed.get(name) for name in ("ar", "ma")}
         reject_keywords("fixed", {key: fixed[key] for key in fixed.keys() - known.keys()}, known)
-        if not hasattr(exog, "_design"):
+        if not isinstance(exog, GLSModel):
             order = check_order((1, 1) if order is None else order)
-            series = read_series(np.zeros(len(exog)), exog, time=time, groups=groups)
+            series = read_series(np.zeros(len(as_pandas(exog))), exog, time=time, groups=groups)
             design = checked_design(
                 series, Layout(series.steps), ARMA11.of(order), f"order={order}"
             )
             return cls(design, column_names(series.exog), ARMA11.of(order, **known))
         if time is not None or groups is not None:
             raise OptionError("A model brings its own time and groups. Leave them out.")
-        if exog._design is None:
+        if exog.rows.design is None:
             raise NotAvailableError("This model's data were removed. Build the model again.")
-        process = getattr(exog, "_process", ARMA11())
-        if isinstance(process, ARMA11):
-            process = ARMA11.of(exog.order if order is None else order, **known)
-        elif order is not None or any(value is not None for value in known.values()):
-            raise OptionError(
-                "An ARIMAGLS brings its own errors. Leave order and fixed values out."
-            )
-        return cls(exog._design, exog.exog_names, process, getattr(exog, "_families", ()))
+        process, families = exog.assumed_errors
+        return cls(exog.rows.design, exog.exog_names, process.holding(order, known), families)
 
-    def cells(self, ar: Any, ma: Any) -> pd.MultiIndex:
-        """Cross the true values; by default, five of each parameter that the fits estimate."""
-        process, serial = self.process, _serial(self.process)
-        defaults: list[Any] = [
-            _DEFAULT_VALUES if value is None else value for value in process.fixed
-        ]
+    def cells(self, ar: OneOrMore | None, ma: OneOrMore | None) -> pd.MultiIndex:
+        """Cross the true values; by default, a few of each parameter that the fits estimate."""
+        usual_ar, usual_ma = self.process.study_values()
         if self.families:
             walks = any(family.process.integrated for family in self.families)
-            defaults = [(0.0, 0.5, 0.9, 1.0)[: 3 + walks], (-0.5, 0.5)]
-        elif isinstance(serial, ContinuousAR1):
-            defaults = [(0.1, 0.5, 0.9), 0.0]
-        elif isinstance(serial, SARIMA):
-            defaults = [
-                (-0.5, 0.5, 0.9) if name in serial.names else 0.0 for name in ("ar.L1", "ma.L1")
-            ]
-        given = (
-            default if value is None else value
-            for value, default in zip((ar, ma), defaults, strict=True)
+            usual_ar, usual_ma = (0.0, 0.5, 0.9, 1.0) if walks else (0.0, 0.5, 0.9), (-0.5, 0.5)
+        return grid_of_values(
+            usual_ar if ar is None else ar,
+            usual_ma if ma is None else ma,
+            unit_root=self.process.without_parts().studies_unit_root,
         )
-        return grid_of_values(*given, unit_root=isinstance(serial, SARIMA))
 
     def truth(
         self, ar: float, ma: float, others: Mapping[str, float]
     ) -> tuple[ErrorProcess, FloatArray]:
         """Return the true process of a cell. `others` names further entries of its vector."""
-        serial, first = _serial(self.process), {"ar.L1": ar, "ma.L1": ma}
-        if isinstance(serial, ARMA11):
-            reject_keywords("errors", others, ())
-            return ARMA11(), np.array([ar, ma])
-        if isinstance(serial, ContinuousAR1):
-            first = {"ar.L1": 2 * check_between("ar", ar, 0, 1) - 1}
-        else:
-            members = [_serial(family.process) for family in self.families] or [serial]
-            p, q = (max(1, *(each.order[side] for each in members)) for side in (0, 2))
-            seasonal = max(each.seasonal_order for each in members)
-            serial = SARIMA((p, serial.order[1] + (ar == 1), q), seasonal)
-            first["ar.L1"] = ar * (ar != 1)
-        process = (
-            replace(self.process, serial=serial) if isinstance(self.process, WithParts) else serial
-        )
-        unknown = {name: others[name] for name in others.keys() - set(process.names)}
-        reject_keywords("errors", unknown, process.names)
+        process, first = self.process.truth(ar, ma, [each.process for each in self.families])
+        # A fit's estimates may be passed whole, though the cell overrides those that it sets.
+        valid = [name for name in process.names if name not in ("ar", "ma")]
+        reject_keywords("errors", {name: 0 for name in others if name not in valid}, valid)
         values = {
-            name: check_between(name, value, -1, 1, closed=True) for name, value in others.items()
+            name: np.clip(
+                check_between(name, value, -1, 1, closed=True), -process.edge, process.edge
+            )
+            for name, value in others.items()
         }
-        node = np.array([{**values, **first}.get(name, 0.0) for name in process.names])
-        return process, node.clip(-process.edge, process.edge)
+        return process, np.array([{**values, **first}.get(name, 0.0) for name in process.names])
 
 
-def _serial(process: ErrorProcess) -> Any:
-    return process.serial if isinstance(process, WithParts) else process
-
-
-def grid_of_values(ar: Any, ma: Any, *, unit_root: bool = False) -> pd.MultiIndex:
+def grid_of_values(ar: OneOrMore, ma: OneOrMore, *, unit_root: bool = False) -> pd.MultiIndex:
     """Check and cross values of ``ar`` and ``ma``; `unit_root` admits an ``ar`` of 1."""
     check_limit("The number of (ar, ma) cells", int(np.size(ar) * np.size(ma)), MAX_GRID_CELLS)
     axes = []

@@ -15,13 +15,14 @@ import pandas as pd
 
 from ..._options import check_between, check_count, check_limit, choose
 from ..._storage import write_atomically
-from ..._typing import FloatArray, IntArray, RandomSource
+from ..._typing import FloatArray, IntArray, RandomSource, RowValues
 from ...exceptions import NotAvailableError, OptionError, StorageError
 from ...limits import MAX_GRID_CELLS
 from ...processes.arma11 import ARMA11
 from ...processes.box import midpoint_angles
 from ...processes.layout import Layout
 from ...simulation import resolve_seed, run_tasks
+from ..base import GLSModel
 from ..estimation.design import Design
 from ..estimation.estimators import Estimator
 from ..inference.moments import Moments, Simulation, default_nsim, moment_names
@@ -71,11 +72,11 @@ class MomentTable:
 
     def __init__(
         self,
-        exog: Any,
+        exog: RowValues | GLSModel,
         *,
         order: tuple[int, int] | None = None,
-        time: Any = None,
-        groups: Any = None,
+        time: RowValues | None = None,
+        groups: RowValues | None = None,
         method: str = "penalized-reml",
         ar: float | None = None,
         ma: float | None = None,
@@ -84,7 +85,7 @@ class MomentTable:
         grid: tuple[int, int] = _DEFAULT_GRID,
     ) -> None:
         setting = Setting.read(exog, order, time, groups, {"ar": ar, "ma": ma})
-        if not isinstance(setting.process, ARMA11):
+        if not setting.process.has_moment_table:
             raise NotAvailableError("A MomentTable is for ARMA(1,1) errors. Give an ARMA11GLS.")
         if np.shape(grid) != (2,):
             raise OptionError(f"grid={grid!r} is not valid. Give two counts, as in (18, 14).")
@@ -131,6 +132,11 @@ class MomentTable:
         ----------
         n_jobs, backend, progress
             As for `size_study`.
+
+        Returns
+        -------
+        MomentTable
+            This table.
         """
         empty = self._empty(np.arange(len(self._nodes)))
         outcomes = run_tasks(
@@ -142,7 +148,18 @@ class MomentTable:
         return self
 
     def at(self, ar: float, ma: float) -> Moments:
-        """Return the interpolated moments at one value of (ar, ma)."""
+        """Return the interpolated moments at one value of (ar, ma).
+
+        Parameters
+        ----------
+        ar, ma : float
+            The parameters of the errors.
+
+        Returns
+        -------
+        Moments
+            The moments there.
+        """
         point = [check_between(n, v, -1, 1, closed=True) for n, v in (("ar", ar), ("ma", ma))]
         return self._at(np.array(point))
 
@@ -231,7 +248,13 @@ class MomentTable:
         )
 
     def save(self, fname: str | os.PathLike[str]) -> None:
-        """Write the table as a NumPy archive without pickle, replacing the file atomically."""
+        """Write the table as a NumPy archive without pickle, replacing the file atomically.
+
+        Parameters
+        ----------
+        fname : str or path
+            Where to write.
+        """
         process: Any = self._estimator.process
         design, estimator = self._design, {"method": self._estimator.method, **asdict(process)}
         header = {
@@ -243,7 +266,9 @@ class MomentTable:
         write_atomically(fname, lambda file: np.savez(file, **arrays))
 
     @classmethod
-    def load(cls, fname: str | os.PathLike[str], exog: Any = None) -> MomentTable:
+    def load(
+        cls, fname: str | os.PathLike[str], exog: RowValues | GLSModel | None = None
+    ) -> MomentTable:
         """Read a saved table.
 
         Parameters
@@ -273,7 +298,7 @@ class MomentTable:
         return table
 
     @classmethod
-    def _read(cls, archive: Any, fname: Any) -> MomentTable:
+    def _read(cls, archive: Any, fname: object) -> MomentTable:
         if archive.zip.testzip() if hasattr(archive, "zip") else True:
             raise ValueError("a checksum fails")
         header = json.loads(str(archive["header"]))

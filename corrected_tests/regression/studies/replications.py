@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..._options import choose
 from ..._typing import Alternative, FloatArray
-from ...base.size_results import count_rejections
 from ...corrections.names import Correction
 from ...processes.base import Draw, ErrorProcess
-from ...simulation import BoundedCache, chunk_sizes, generator, run_tasks
+from ...simulation import BoundedCache, chunk_sizes, generator
+from ...simulation.size_study import Workers
 from ..estimation.design import Design
 from ..estimation.estimators import Estimator
+from ..inference import catalogue, policy
 from ..inference.averaging import Average, Family
 from ..inference.calibration import WorstCase, calibrate
-from ..inference.references import References, require_reml
+from ..inference.catalogue import require_reml
+from ..inference.references import References
 from .moment_table import MomentTable
 
 #: Innovations of unit variance.
@@ -46,7 +47,6 @@ class Study:
     max_ar: float
     corrections: list[Correction]
     alternatives: list[Alternative]
-    levels: list[float]
     effect: FloatArray
     scale: float | None
     innovations: str
@@ -55,7 +55,7 @@ class Study:
     table: MomentTable | None = None
     worst_case: WorstCase | None = None
 
-    def prepared(self, moments: str | MomentTable, workers: dict[str, Any] | None) -> Study:
+    def prepared(self, moments: str | MomentTable, workers: Workers | None) -> Study:
         """Compute once what every replication shares. Without `workers`, a table stays lazy."""
         design, estimator, table, worst_case = self.design, self.estimator, None, None
         settings = (estimator, self.nsim, self.fit_seed)
@@ -66,14 +66,16 @@ class Study:
             table = moments
         elif (
             choose("moments", moments, ("table", "exact")) == "table"
-            and estimator.process.expands_well
+            and estimator.process.has_moment_table
         ):
             table = _TABLES.get(
                 (design.fingerprint(), *settings), lambda: MomentTable._of(design, *settings)
             )
         if table is not None and workers is not None:
             any_sample = References(design, design.basis[:, :0], *settings)
-            if any(any_sample.expands(each.kind, self.restriction) for each in self.corrections):
+            if any(
+                policy.expands(any_sample, each.kind, self.restriction) for each in self.corrections
+            ):
                 table.fill(**workers)
         if estimator.k_free and any(each.kind == "worst-case" for each in self.corrections):
             worst_case = calibrate(
@@ -81,21 +83,11 @@ class Study:
             )
         return replace(self, table=table, worst_case=worst_case)
 
-    def run(self, truths: Sequence[Truth], nrep: int, workers: dict[str, Any]) -> np.ndarray:
-        """Return counts over (cell, correction, alternative, level); a last level counts NaN."""
+    def chunks(self, nrep: int) -> list[int]:
+        """Share a cell's replications among tasks."""
         numbers = (self.design.k + 1) * (8 * self.design.nobs + 800)
-        most = 500 if self.estimator.process.expands_well else 50
-        chunks = chunk_sizes(nrep, numbers, most=most, budget=1 << 22)
-        tasks = ((truth, number, count) for truth in truths for number, count in enumerate(chunks))
-        counts = np.zeros(
-            (len(truths), len(self.corrections), len(self.alternatives), len(self.levels) + 1)
-        )
-        outcomes = run_tasks(
-            self.count, tasks, total=len(truths) * len(chunks), description="Size study", **workers
-        )
-        for task, outcome in enumerate(outcomes):
-            counts[task // len(chunks)] += outcome
-        return counts
+        most = 500 if self.estimator.process.has_fast_fits else 50
+        return chunk_sizes(nrep, numbers, most=most, budget=1 << 22)
 
     def samples(self, truth: Truth, chunk: int, count: int) -> FloatArray:
         """Draw one chunk of responses. Every cell uses the same random numbers."""
@@ -117,30 +109,32 @@ class Study:
         mean = design.basis @ spread @ (np.linalg.solve(correlation, target) / deviations)
         return errors + mean[:, None]
 
-    def pvalues(self, endog: FloatArray) -> FloatArray:
-        """Return (correction, alternative, sample) p-values, by the code of a user's fit."""
-        settings = (self.nsim, self.fit_seed)
-        batches: Any = (
-            Average(self.design, column[:, None], self.families, self.estimator.method, *settings)
-            for column in endog.T
-        )
-        if not self.families:
-            batches = [
-                References(self.design, endog, self.estimator, *settings, self.max_ar, self.table)
-            ]
-            batches[0].worst_case = self.worst_case
+    def pvalues(self, truth: Truth, chunk: int, count: int) -> FloatArray:
+        """Return one chunk's p-values by correction, alternative and sample."""
         each = (
             [
-                [batch.pvalues(test, self.restriction, side) for side in self.alternatives]
+                [
+                    catalogue.pvalues(batch, test, self.restriction, side)
+                    for side in self.alternatives
+                ]
                 for test in self.corrections
             ]
-            for batch in batches
+            for batch in self._batches(self.samples(truth, chunk, count))
         )
         return np.concatenate(list(each), axis=2)
 
-    def count(self, truth: Truth, chunk: int, count: int) -> np.ndarray:
-        """Count one chunk's rejections, and the samples where a test cannot be computed."""
-        return count_rejections(self.pvalues(self.samples(truth, chunk, count)), self.levels)
+    def _batches(self, endog: FloatArray) -> Iterator[References]:
+        """Fit the samples by the code of a user's fit: together, unless each is an average."""
+        design, settings = self.design, (self.nsim, self.fit_seed)
+        if self.families:
+            for column in endog.T:
+                yield Average(
+                    design, column[:, None], self.families, self.estimator.method, *settings
+                )
+            return
+        batch = References(design, endog, self.estimator, *settings, self.max_ar, self.table)
+        batch.worst_case = self.worst_case
+        yield batch
 
     def describe(self) -> dict[str, object]:
         """Return the facts that head the summary."""
@@ -153,7 +147,7 @@ class Study:
         }
         if self.effect.any():
             listed = ", ".join(f"{value:g}" for value in dict.fromkeys(self.effect))
-            facts["Effect"] = listed + " std. errors" * (self.scale is None)
+            facts["Effect"] = f"{listed} std. errors" if self.scale is None else listed
         return facts
 
 

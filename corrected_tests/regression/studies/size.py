@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._options import (
-    check_alpha,
-    check_alternative,
     check_between,
-    check_count,
-    check_limit,
     choose,
     reject_keywords,
 )
-from ..._typing import FloatArray, RandomSource
+from ..._typing import FloatArray, OneOrMore, RandomSource, Restrictions, RowValues
 from ...base.hypothesis import independent_rows, parse_restrictions
-from ...base.size_results import SizeStudyResults, listed, tabulate_rejections
+from ...base.size_results import SizeStudyResults
 from ...corrections.names import parse_correction
 from ...exceptions import NotAvailableError, OptionError
-from ...limits import MAX_REPLICATIONS
 from ...simulation import resolve_seed
+from ...simulation.size_study import Plan, Workers, counts_standard_errors
+from ..base import GLSModel
 from ..estimation.design import involves_lost
 from ..estimation.estimators import Estimator
 from ..inference.calibration import DEFAULT_MAX_AR
+from ..inference.catalogue import further_corrections
 from ..inference.moments import default_nsim
-from ..inference.references import FURTHER_CORRECTIONS
 from .inputs import Setting
 from .moment_table import MomentTable
 from .replications import INNOVATIONS, Study
@@ -36,23 +32,24 @@ _FEW_REPLICATIONS = 50
 
 
 def size_study(
-    exog: Any,
-    r_matrix: Any,
+    exog: RowValues | GLSModel,
+    r_matrix: Restrictions,
     *,
-    ar: Any = None,
-    ma: Any = None,
+    ar: OneOrMore | None = None,
+    ma: OneOrMore | None = None,
     corrections: str | Sequence[str] = ("none", "auto"),
-    alpha: Any = 0.05,
+    alpha: OneOrMore = 0.05,
     alternative: str | Sequence[str] = "two-sided",
     errors: Mapping[str, float] | None = None,
     nrep: int | None = None,
-    effect: Any = 0.0,
+    effect: OneOrMore = 0.0,
+    effect_units: str | None = None,
     scale: float | None = None,
     innovations: str = "normal",
     method: str = "penalized-reml",
     order: tuple[int, int] | None = None,
-    time: Any = None,
-    groups: Any = None,
+    time: RowValues | None = None,
+    groups: RowValues | None = None,
     fixed: dict[str, float] | None = None,
     moments: str | MomentTable = "table",
     nsim: int | None = None,
@@ -63,7 +60,7 @@ def size_study(
     n_jobs: int | None = None,
     backend: str | None = None,
     progress: bool | None = None,
-    **kwargs: Any,
+    **kwargs: object,
 ) -> SizeStudyResults:
     """Simulate how often each test of a regression rejects on the given regressors.
 
@@ -92,6 +89,9 @@ def size_study(
         How far the truth is from the null; anything but 0 gives power. It counts true GLS
         standard errors, as a Mahalanobis distance for several restrictions, unless `scale`
         is given.
+    effect_units : {"standard-errors", "parameters"}, optional
+        Says the same in words, as on every model. ``"parameters"`` needs `scale`, which a fit's own
+        ``size_study`` supplies.
     scale : float, optional
         The innovation variance, such as ``res.scale``. With it, `effect` is in the units of
         the restrictions themselves.
@@ -143,9 +143,7 @@ def size_study(
     design, estimator = setting.design, Estimator.of(method, setting.process)
     cells = setting.cells(ar, ma)
     if nrep is None:
-        nrep = 2000 if setting.process.expands_well else 500
-    nrep = check_count("nrep", nrep, 1, MAX_REPLICATIONS)
-    check_limit("nrep times the number of cells", nrep * len(cells), MAX_REPLICATIONS)
+        nrep = 2000 if setting.process.has_fast_fits else 500
     matrix, value = parse_restrictions(r_matrix, setting.names)
     matrix, _ = independent_rows(matrix, value, np.linalg.norm(design.to_params, axis=1))
     if involves_lost(matrix, design.to_params, design.lost).any():
@@ -153,33 +151,34 @@ def size_study(
             "The hypothesis involves a column that differences or fixed effects remove, so it "
             "cannot be tested. Study another hypothesis."
         )
-    labels = listed("corrections", corrections)
-    further = FURTHER_CORRECTIONS + ("averaged",) * bool(setting.families)
+    plan = Plan.read(
+        corrections, alternative, alpha, nrep, cells=len(cells), restrictions=len(matrix)
+    )
+    if effect_units is not None and counts_standard_errors(effect_units) != (scale is None):
+        raise OptionError(
+            "scale= belongs to effect_units='parameters', which needs it: give both, or neither. "
+            "A fit's own size_study supplies its scale."
+        )
+    further = further_corrections(averaged=bool(setting.families))
     study = Study(
         design, estimator, setting.families, design.restrict(matrix),
         default_nsim(nsim, design.nobs), resolve_seed(fit_rng),
         check_between("max_ar", max_ar, 0, 1),
-        [parse_correction(label, further, monotone=monotone) for label in labels],
-        [check_alternative(side) for side in listed("alternative", alternative)],
-        [check_alpha(level) for level in listed("alpha", alpha)],
+        [parse_correction(label, further, monotone=monotone) for label in plan.corrections],
+        plan.alternatives,
         _check_effect(effect, len(matrix), scale),
         None if scale is None else check_between("scale", scale, 0, np.inf),
         choose("innovations", innovations, INNOVATIONS),
         resolve_seed(rng),
     )  # fmt: skip
-    if len(matrix) > 1 and study.alternatives != ["two-sided"]:
-        raise OptionError("A test of several restrictions has no side. Leave alternative out.")
-    truths = [setting.truth(cell_ar, cell_ma, errors or {}) for cell_ar, cell_ma in cells]
-    workers: dict[str, Any] = {"n_jobs": n_jobs, "backend": backend, "progress": progress}
-    study = study.prepared(moments, workers if nrep * len(cells) > _FEW_REPLICATIONS else None)
-    table = tabulate_rejections(
-        cells.to_frame().to_dict("records"), labels, study.alternatives, study.levels,
-        study.run(truths, nrep, workers), nrep,
-    )  # fmt: skip
-    return SizeStudyResults(table, nrep, bool(study.effect.any()), study.describe())
+    truths = [({"ar": a, "ma": m}, setting.truth(a, m, errors or {})) for a, m in cells]
+    workers = Workers(n_jobs=n_jobs, backend=backend, progress=progress)
+    study = study.prepared(moments, workers if plan.nrep * len(cells) > _FEW_REPLICATIONS else None)
+    table = plan.run(study.pvalues, truths, study.chunks(plan.nrep), workers)
+    return SizeStudyResults(table, plan.nrep, bool(study.effect.any()), study.describe())
 
 
-def _check_effect(effect: Any, size: int, scale: float | None) -> FloatArray:
+def _check_effect(effect: OneOrMore, size: int, scale: float | None) -> FloatArray:
     values = [
         check_between("effect", value, -np.inf, np.inf) for value in np.ravel(effect).tolist()
     ]

@@ -10,6 +10,7 @@ from statsmodels.tsa.innovations.arma_innovations import arma_loglike
 from ... import _compat
 from ..._options import check_count, check_flag, choose, reject_keywords
 from ..._typing import RandomSource
+from ...base.dropin import read_fit_keywords
 from ...exceptions import DataError
 from ...limits import MAX_LAGS
 from ...simulation import check_nsim, resolve_seed
@@ -94,7 +95,18 @@ class MAInvertibility(SeriesModel):
         self.data.param_names = ["const"] * (self.trend == "c") + [*lags, "ma", "sigma2"]
 
     def loglike(self, params: Any) -> float:
-        """Return the exact log likelihood at `params`; minus infinity if it is not stationary."""
+        """Return the exact log likelihood at `params`; minus infinity if it is not stationary.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+
+        Returns
+        -------
+        float
+            The log-likelihood.
+        """
         values = self._parameter_vector(params)
         mean, ar = values[0] * (self.trend == "c"), values[-2 - self.ar_order : -2]
         if not values[-1] > 0 or np.isnan(to_partials(ar)).any():
@@ -126,7 +138,7 @@ class MAInvertibility(SeriesModel):
         MAInvertibilityResults
             The estimates and the tests.
         """
-        reject_keywords("fit", unknown, ("correction", "nsim", "rng"))
+        correction = read_fit_keywords("fit", unknown, ("correction", "nsim", "rng"), correction)
         nsim, seed = check_nsim(nsim), resolve_seed(rng)
         model = self._named(self.data.param_names)
         results = MAInvertibilityResults(model, self._estimate(), correction, nsim, seed)

@@ -13,18 +13,30 @@ from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
 from ... import _compat
 from ..._options import check_alpha, check_between, check_limit, choose
-from ..._typing import FloatArray, RandomSource
+from ..._typing import Caution, FloatArray, RandomSource
 from ...base.hypothesis import Hypothesis
+from ...base.tail_test import (
+    ChiSquared,
+    NullDistribution,
+    SeriesTestResult,
+    Simulated,
+    tabulate_tests,
+)
 from ...corrections.bootstrap import BootstrapT
 from ...corrections.cumulants import t_from_draws
-from ...corrections.names import Correction
+from ...corrections.names import Correction, require_built
 from ...corrections.reference import PlainT, TReference
 from ...exceptions import OptionError, SpecificationWarning, warn
 from ...limits import MAX_GRID_CELLS
 from ...simulation import BoundedCache, check_nsim, resolve_seed
 from ..serial import ljung_box
-from ..series_results import LONGEST_CORRECTED, SeriesResults, SeriesResultsWrapper, SummaryParts
-from ..tail_test import ChiSquared, NullDistribution, SeriesTestResult, Simulated, tabulate_tests
+from ..series_results import (
+    BUILT,
+    LONGEST_CORRECTED,
+    SeriesResults,
+    SeriesResultsWrapper,
+    SummaryParts,
+)
 from .autoregression import draw_arma, pull_inside, stationary_ranges, to_partials
 from .estimate import estimate, on_ar_boundary
 from .imhof import ScoreDistribution
@@ -274,7 +286,20 @@ class MAInvertibilityResults(SeriesResults):
         rng: RandomSource = None,
         ax: Any = None,
     ) -> Any:
-        """Plot `power_curves`, on the matplotlib axes `ax` if given, and return the figure."""
+        """Plot `power_curves`, on the matplotlib axes `ax` if given, and return the figure.
+
+        Parameters
+        ----------
+        ma, alpha, nsim, rng : optional
+            As for `power_curves`.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ...graphics.tsa import plot_power
 
         return plot_power(
@@ -306,10 +331,13 @@ class MAInvertibilityResults(SeriesResults):
     def _replicator(self) -> Callable[[FloatArray, int, np.random.Generator], Any]:
         return partial(_draw_and_fit, type(self.model), self.nobs, self.ar.size, self.model.trend)
 
-    def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
+    def _t_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> TReference:
+        require_built(correction, BUILT)
         row = hypothesis.matrix[0]
         if not (row[-2] and np.count_nonzero(row) == 1) or self._profile is None:
-            return super()._t_reference(correction, hypothesis)
+            return super()._t_reference(correction, hypothesis, caution)
         used = correction.as_kind("bootstrap") if correction.kind == "auto" else correction
         reference = partial(self._node_reference, used)
         nsim = 0 if used.kind == "transformed" else self._node_nsim

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..tail_test import SeriesTestResult
+from ...base.tail_test import SeriesTestResult
 
 if TYPE_CHECKING:
     from .results import MAInvertibilityResults

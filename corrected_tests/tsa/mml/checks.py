@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import FloatArray
-from ..tail_test import SeriesTestResult
+from ...base.tail_test import SeriesTestResult
 from .families import Family
 
 DISTANCES = ("cramer-von-mises", "kolmogorov-smirnov")

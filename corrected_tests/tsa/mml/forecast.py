@@ -129,7 +129,18 @@ class SkewedForecast(LabelledForecast):
         return table
 
     def quantile(self, q: float) -> Any:
-        """Return the `q` quantile of each future value."""
+        """Return the `q` quantile of each future value.
+
+        Parameters
+        ----------
+        q : float
+            A probability.
+
+        Returns
+        -------
+        ndarray or Series
+            A value for each period.
+        """
         return self._label(self._quantiles([check_between("q", q, 0, 1)])[:, 0], "quantile")
 
     def _limits(self, alpha: float) -> FloatArray:

@@ -12,6 +12,7 @@ from scipy import optimize
 from ... import _compat
 from ..._options import choose, reject_keywords
 from ..._typing import RandomSource
+from ...base.dropin import read_fit_keywords
 from ...exceptions import ConvergenceWarning, DataError, SpecificationWarning, warn
 from ...simulation import check_nsim, resolve_seed
 from ..series_model import SeriesModel
@@ -81,7 +82,18 @@ class ARMA11MML(SeriesModel):
         _compat.register_options(self, "distribution")
 
     def loglike(self, params: Any) -> float:
-        """Return the log likelihood of ``fit(method="ml")``, at the best first innovation."""
+        """Return the log likelihood of ``fit(method="ml")``, at the best first innovation.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, matched by label if they have labels.
+
+        Returns
+        -------
+        float
+            The log-likelihood.
+        """
         family, series = FAMILIES[self.distribution], self._require_data()
         names = ["intercept"] * (self.trend == "c") + ["ar", "ma", *family.names]
         values = self._parameter_vector(params, names)
@@ -132,7 +144,9 @@ class ARMA11MML(SeriesModel):
         ARMA11MMLResults
             The estimates, tests and forecasts.
         """
-        reject_keywords("fit", unknown, ("method", "correction", "nsim", "rng"))
+        correction = read_fit_keywords(
+            "fit", unknown, ("method", "correction", "nsim", "rng"), correction
+        )
         method = choose("method", method, METHODS)
         results = self._fit(
             self.distribution, method, correction, check_nsim(nsim), resolve_seed(rng)

@@ -11,9 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ... import _compat
-from ..._options import check_count, check_limit, choose
+from ..._options import check_count, check_flag, check_limit, choose
 from ..._typing import FloatArray, RandomSource
 from ...base.contrast import data_removed
+from ...base.tail_test import (
+    ChiSquared,
+    NullDistribution,
+    SeriesTestResult,
+    Simulated,
+    tabulate_tests,
+)
 from ...corrections.bootstrap import usable_draws
 from ...data.columns import is_pandas
 from ...exceptions import NotAvailableError
@@ -22,7 +29,6 @@ from ...simulation import check_nsim, generator, resolve_seed
 from ..arrays import blank_variances
 from ..serial import default_lags, ljung_box
 from ..series_results import LONGEST_CORRECTED, SeriesResults, SeriesResultsWrapper, SummaryParts
-from ..tail_test import ChiSquared, NullDistribution, SeriesTestResult, Simulated, tabulate_tests
 from .cautions import NO_STANDARD_ERROR, describe
 from .checks import AUTOCORRELATED, DISTANCES, describe_failures, distances
 from .estimate import Flag, with_arma_block
@@ -290,7 +296,18 @@ class ARMA11MMLResults(SeriesResults):
     def compare_distributions(
         self, distributions: Sequence[str] | None = None, **options: Any
     ) -> pd.DataFrame:
-        """Call `ARMA11MML.compare_distributions`, by default with this fit's method and seed."""
+        """Call `ARMA11MML.compare_distributions`, by default with this fit's method and seed.
+
+        Parameters
+        ----------
+        distributions, **options : optional
+            As for the model's method.
+
+        Returns
+        -------
+        DataFrame
+            A row for each distribution.
+        """
         self._require_data("compare_distributions")
         options = {"method": self._fit.method, "rng": self._seed, **options}
         return self.model.compare_distributions(distributions, **options)
@@ -327,6 +344,7 @@ class ARMA11MMLResults(SeriesResults):
         self,
         steps: int = 1,
         *,
+        parameter_uncertainty: bool | None = None,
         correction: str | None = None,
         nsim: int = 20_000,
         rng: RandomSource = None,
@@ -337,6 +355,9 @@ class ARMA11MMLResults(SeriesResults):
         ----------
         steps : int
             The number of periods ahead.
+        parameter_uncertainty : bool, optional
+            Whether the intervals allow for the error in the estimates. By default `correction`
+            decides.
         correction : str, optional
             By default, the one given to ``fit``. The intervals of a plain test, such as
             ``"none"``, take the estimates as true, as do those of ``"auto"`` beyond 500
@@ -354,6 +375,8 @@ class ARMA11MMLResults(SeriesResults):
         self._require_data("A forecast")
         kind = self._resolve(correction).kind
         plain = kind == "plain" or (kind == "auto" and not self._auto_simulates)
+        if parameter_uncertainty is not None:
+            plain = not check_flag("parameter_uncertainty", parameter_uncertainty)
         return SkewedForecast(
             self._process,
             (self.model._series[-1], self._innovations[-1]),
@@ -368,7 +391,18 @@ class ARMA11MMLResults(SeriesResults):
         return self._refits()[4]
 
     def forecast(self, steps: int = 1) -> Any:
-        """Return the mean of each of the next `steps` values."""
+        """Return the mean of each of the next `steps` values.
+
+        Parameters
+        ----------
+        steps : int
+            The number of periods ahead.
+
+        Returns
+        -------
+        ndarray or Series
+            A value for each period.
+        """
         return self.get_forecast(steps).predicted_mean
 
     def plot_diagnostics(self, *, fig: Any = None) -> Any:

@@ -151,67 +151,128 @@ class PeriodLikelihood:
         )
 
     def derivatives(self, point: Point) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """Return the gradient, minus the Hessian, its GLS part, and the spells' between scores."""
-        m, q, spells = self.m, self.n_coefs, len(self.sums)
-        basis, precisions, means = self.basis, point.precisions, point.means
-        count, spreads, residual = len(precisions), point.spreads, residual_map(point.coefs)
-        deviations = point.totals - self.counts[:, :, None] * means[:, None]
-        regressors = self.sums[:, :, m:]
-        # S^-1 times the derivative of each spell's mean.
-        pulls = np.concatenate(
-            [
-                -(precisions.reshape(count, -1).T @ regressors).reshape(spells, m, q),
-                self._on_basis(deviations).transpose(0, 3, 1, 2).reshape(spells, m, -1),
-            ],
-            axis=2,
-        )
-        slopes = spreads[self.cohort] @ pulls
-        cross = residual @ self.products[:, :, m:] - means.T @ regressors.swapaxes(0, 1)
-        squares = residual @ self.products @ residual.T - means.T @ point.totals.swapaxes(0, 1)
-        squares -= deviations.transpose(1, 2, 0) @ means
-        sigmas, weights = np.linalg.inv(precisions), (self.n_rows + _PRIOR)[:, None, None]
-        sized = self.patterns.T * self.cohort_sizes
-        gaps = weights * sigmas - np.tensordot(sized, spreads, 1) - squares - _PRIOR * self.guess
-        flat = basis.reshape(len(basis), -1)
-        gradient = np.append((precisions @ cross).sum(axis=0), gaps.reshape(count, -1) @ flat.T / 2)
+        """Return the gradient, minus the Hessian, its GLS part, and the spells' between scores.
 
+        With u_t = y_t - B x_t, S = (sum_t P_t)^-1 and a spell's mean a = S sum_t P_t u_t, twice
+        the log-likelihood is, besides the prior,
+
+            sum_spells [sum_t log|P_t| + log|S| - sum_t (u_t - a)' P_t (u_t - a)]     (within)
+            - sum_blocks N log|Theta|,                                               (between)
+
+        where Theta is the covariance of what the block's projection leaves of sqrt(length) a.
+        The shapes below have n spells, r stretches, m variables, k regressors, q = m k
+        coefficients, b matrices E in the `basis` of one precision, and p = q + r b parameters.
+        """
+        # (n, r, m): each stretch's sum of u_t - a.
+        deviations = point.totals - self.counts[:, :, None] * point.means[:, None]
+        pulls = self._pulls(point, deviations)
+        # (n, m, p): the derivative of a.
+        slopes = point.spreads[self.cohort] @ pulls
+        # (r, m, k): the sum of (u_t - a) x_t'.
+        cross = residual_map(point.coefs) @ self.products[:, :, self.m :]
+        cross -= point.means.T @ self.sums[:, :, self.m :].swapaxes(0, 1)
+        sigmas = np.linalg.inv(point.precisions)
+
+        gradient = self._within_gradient(point, sigmas, deviations, cross)
+        hessian, gls = self._within_curvature(point, sigmas, pulls, slopes)
+        scaled, between = self._add_between(point, slopes, hessian, gls)
+        mixed = self._mixed_curvature(point, slopes, cross, scaled)
+        hessian[self.n_coefs :] += mixed
+        hessian[:, self.n_coefs :] += mixed.T
+        return gradient + between.sum(axis=0), hessian, gls, between
+
+    def _pulls(self, point: Point, deviations: FloatArray) -> FloatArray:
+        """Return the (n, m, p) values of S^-1 da = -sum_t P_t dB x_t + sum_t dP_t (u_t - a)."""
+        spells, count = self.counts.shape
+        by_coefs = -point.precisions.reshape(count, -1).T @ self.sums[:, :, self.m :]
+        by_precisions = self._on_basis(deviations).transpose(0, 3, 1, 2)
+        parts = by_coefs.reshape(spells, self.m, -1), by_precisions.reshape(spells, self.m, -1)
+        return np.concatenate(parts, axis=2)
+
+    def _within_gradient(
+        self, point: Point, sigmas: FloatArray, deviations: FloatArray, cross: FloatArray
+    ) -> FloatArray:
+        """Return sum_t P_t (u_t - a) x_t' for B, and tr(E gap) / 2 for each precision.
+
+        A stretch's gap is the sum of P^-1 - S - (u_t - a)(u_t - a)' over its rows. As a minimises
+        the weighted squares, its own movement adds nothing.
+        """
+        residual = residual_map(point.coefs)
+        squares = residual @ self.products @ residual.T
+        squares -= point.means.T @ point.totals.swapaxes(0, 1)
+        squares -= deviations.transpose(1, 2, 0) @ point.means
+        spreads = np.tensordot(self.patterns.T * self.cohort_sizes, point.spreads, 1)
+        rows = (self.n_rows + _PRIOR)[:, None, None]
+        gaps = rows * sigmas - spreads - squares - _PRIOR * self.guess
+        by_precisions = gaps.reshape(len(gaps), -1) @ self.basis.reshape(len(self.basis), -1).T / 2
+        return np.append((point.precisions @ cross).sum(axis=0), by_precisions)
+
+    def _within_curvature(
+        self, point: Point, sigmas: FloatArray, pulls: FloatArray, slopes: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the (p, p) within terms of minus the Hessian, and of its GLS part.
+
+        With a held, B has sum_t P_t (x) x_t x_t', and a precision has rows tr(P^-1 E P^-1 F) / 2.
+        The movement of a takes away da' S^-1 da, and log|S| takes away tr(S dS^-1 S dS^-1) / 2.
+        """
+        m, q, rest = self.m, self.n_coefs, self.size - self.n_coefs
         gls = np.zeros((self.size, self.size))
-        products = np.tensordot(precisions, self.products[:, m:, m:], (0, 0))
+        products = np.tensordot(point.precisions, self.products[:, m:, m:], (0, 0))
         gls[:q, :q] = products.swapaxes(1, 2).reshape(q, q)
-        own = weights * self._traces(sigmas) / 2
-        gls[q:, q:] = (np.eye(count)[:, None, :, None] * own[:, :, None]).reshape(self.size - q, -1)
-        within = pulls.reshape(-1, self.size).T @ slopes.reshape(-1, self.size)
-        hessian = gls - within
-        shared = np.tensordot(sized[:, None] * self.patterns.T, self._traces(spreads), 1)
-        hessian[q:, q:] -= shared.swapaxes(1, 2).reshape(self.size - q, -1) / 2
-        gls[:q, :q] -= within[:q, :q]
+        own = (self.n_rows + _PRIOR)[:, None, None] * self._traces(sigmas) / 2
+        gls[q:, q:] = (np.eye(len(own))[:, None, :, None] * own[:, :, None]).reshape(rest, rest)
+        through_mean = pulls.reshape(-1, self.size).T @ slopes.reshape(-1, self.size)
+        hessian = gls - through_mean
+        # (r, r, cohorts): the products of the rows that a cohort has in two stretches.
+        overlaps = (self.patterns.T * self.cohort_sizes)[:, None] * self.patterns.T
+        through_spread = np.tensordot(overlaps, self._traces(point.spreads), 1)
+        hessian[q:, q:] -= through_spread.swapaxes(1, 2).reshape(rest, rest) / 2
+        gls[:q, :q] -= through_mean[:q, :q]
+        return hessian, gls
 
+    def _add_between(
+        self, point: Point, slopes: FloatArray, hessian: FloatArray, gls: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Add to `hessian` and `gls` the between terms that need only first derivatives of a.
+
+        For the N projected means w of a block, whitened by Theta, they are
+        sum dw' dw - |sum (w dw' + dw w')|^2 / (2 N). Return the (n, m) projected means times
+        Theta^-1, and the (n, p) between scores.
+        """
+        m, q, spells = self.m, self.n_coefs, len(slopes)
         left = (self.roots * self._project(slopes.reshape(spells, -1))).reshape(slopes.shape)
-        scaled, between = np.empty_like(means), np.empty((spells, self.size))
+        scaled, between = np.empty((spells, m)), np.empty((spells, self.size))
         for block, theta in zip(self.blocks, point.thetas, strict=True):
             root = np.linalg.inv(np.linalg.cholesky(theta))
-            part, white = root @ left[block.spells], point.left[block.spells] @ root.T
-            whole = part.reshape(-1, self.size).T @ part.reshape(-1, self.size)
-            moved = np.tensordot(white, part, (0, 0))
-            moved = (moved + moved.swapaxes(0, 1)).reshape(m * m, -1)
-            hessian += whole - moved.T @ moved / (2 * block.spells.size)
-            gls[:q, :q] += whole[:q, :q]
+            white = point.left[block.spells] @ root.T  # (N, m): w.
+            d_white = root @ left[block.spells]  # (N, m, p): dw.
+            squares = d_white.reshape(-1, self.size).T @ d_white.reshape(-1, self.size)
+            d_theta = np.tensordot(white, d_white, (0, 0))
+            d_theta = (d_theta + d_theta.swapaxes(0, 1)).reshape(m * m, -1)
+            hessian += squares - d_theta.T @ d_theta / (2 * block.spells.size)
+            gls[:q, :q] += squares[:q, :q]
             scaled[block.spells] = white @ root
-            # The first term allows for the estimation of Theta.
+            # The score is -w' dw, and the term before it allows for the estimation of Theta.
             excess = (white[:, :, None] * white[:, None] - np.eye(m)).reshape(-1, m * m)
-            between[block.spells] = excess @ moved / (2 * block.spells.size)
-            between[block.spells] -= np.einsum("ni,nip->np", white, part)
+            between[block.spells] = excess @ d_theta / (2 * block.spells.size)
+            between[block.spells] -= np.einsum("ni,nip->np", white, d_white)
+        return scaled, between
 
-        # The terms in which a precision meets another parameter.
-        drawn = np.einsum("nij,nj->ni", spreads[self.cohort], self._project(self.roots * scaled))
-        turned = self._on_basis(drawn)
-        carried = (turned @ slopes).reshape(spells, -1)
-        mixed = -(self.counts.T @ carried).reshape(count, len(basis), -1)
-        cross += drawn.T @ regressors.swapaxes(0, 1)
-        mixed[:, :, :q] -= (basis @ cross[:, None]).reshape(count, len(basis), q)
-        hessian[q:] += mixed.reshape(-1, self.size)
-        hessian[:, q:] += mixed.reshape(-1, self.size).T
-        return gradient + between.sum(axis=0), hessian, gls, between
+    def _mixed_curvature(
+        self, point: Point, slopes: FloatArray, cross: FloatArray, scaled: FloatArray
+    ) -> FloatArray:
+        """Return the (r b, p) terms of minus the Hessian in which a precision meets a parameter.
+
+        The within part gives -tr(E dB cross'). The between part gives g' S^-1 d2a, where g is S
+        times minus its gradient in a, and S^-1 d2a = -sum_t E (dB x_t + da).
+        """
+        spells, count = self.counts.shape
+        g = np.einsum("nij,nj->ni", point.spreads[self.cohort], self._project(self.roots * scaled))
+        through_mean = (self._on_basis(g) @ slopes).reshape(spells, -1)
+        mixed = -(self.counts.T @ through_mean).reshape(count, len(self.basis), -1)
+        cross = cross + g.T @ self.sums[:, :, self.m :].swapaxes(0, 1)
+        mixed[:, :, : self.n_coefs] -= (self.basis @ cross[:, None]).reshape(*mixed.shape[:2], -1)
+        return mixed.reshape(-1, self.size)
 
     def _on_basis(self, vectors: FloatArray) -> FloatArray:
         """Multiply each vector by each matrix of the basis, along a new axis before the last."""

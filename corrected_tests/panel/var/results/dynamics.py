@@ -96,7 +96,20 @@ class ImpulseResponses:
         return paths.cumsum(axis=-3) if cumulative else paths
 
     def values(self, kind: str = "plain", *, cumulative: bool = False) -> FloatArray:
-        """Return the responses to one kind of shock, or their running sums."""
+        """Return the responses to one kind of shock, or their running sums.
+
+        Parameters
+        ----------
+        kind : {"plain", "orthogonal", "generalized"}
+            The kind of shock.
+        cumulative : bool
+            Whether to give running sums.
+
+        Returns
+        -------
+        ndarray
+            By period, response and impulse.
+        """
         return self._compute(self._process.coefs, self._process.sigma, kind, cumulative)
 
     @property
@@ -154,7 +167,22 @@ class ImpulseResponses:
     def summary_frame(
         self, alpha: float | None = 0.05, *, kind: str = "plain", cumulative: bool = False
     ) -> pd.DataFrame:
-        """Return the responses by impulse, response and period, with bands unless `alpha=None`."""
+        """Return the responses by impulse, response and period, with bands unless `alpha=None`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        kind : {"plain", "orthogonal", "generalized"}
+            The kind of shock.
+        cumulative : bool
+            Whether to give running sums.
+
+        Returns
+        -------
+        DataFrame
+            A row for each impulse, response and period.
+        """
         columns = {"value": self.values(kind, cumulative=cumulative)}
         if alpha is not None:
             columns["lower"], columns["upper"] = self.conf_int(
@@ -244,7 +272,18 @@ class VarianceDecomposition:
         return (parts / parts.sum(axis=-1, keepdims=True)).swapaxes(-3, -2)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[FloatArray, FloatArray]:
-        """Return the lower and upper bands of `decomp`, made as those of the responses are."""
+        """Return the lower and upper bands of `decomp`, made as those of the responses are.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        tuple of ndarray
+            Each is shaped as `decomp`.
+        """
         return self._process.band(self._compute, self.decomp.size, alpha)
 
     def summary_frame(self) -> pd.DataFrame:

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from ...._typing import FloatArray
-from ....base.contrast import CorrectedFTest
-from ....base.hypothesis import Hypothesis, parse_restrictions
+from ...._typing import Caution, FloatArray
+from ....base.hypothesis import Hypothesis
 from ....base.inference import CorrectedInference
-from ....corrections.names import Correction
+from ....corrections.cumulants import FROM_DRAWS
+from ....corrections.names import Correction, require_built
 from ....corrections.reference import FReference, PlainF, PlainT, TReference
 from ....exceptions import NotAvailableError
 from ..estimation import companion
 from ..estimation.estimators import estimate
 from ..fitting import REASONS, row_status
-from ..inference.engine import Inference, automatic, require_likelihood
+from ..inference.engine import LIKELIHOOD_TESTS, Inference, automatic, require_likelihood
 from ..records import Fit, Options, PanelVARTest
 from .forecast import Decomposition, decompose
 
@@ -74,10 +74,12 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         self,
         correction: Correction,
         hypothesis: Hypothesis,
+        caution: Caution,
         corrected: Callable[[Correction], Value],
         plain: Callable[[Correction], Value],
     ) -> Value:
         """Resolve ``"auto"``, which falls back on the plain test if the refits fail."""
+        require_built(correction, ("auto", *LIKELIHOOD_TESTS, *FROM_DRAWS))
         uncorrected = correction.as_kind("plain")
         require_likelihood(self._options, correction.kind)
         if not np.isfinite(hypothesis.cov).all():
@@ -91,33 +93,36 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         try:
             return corrected(correction.as_kind(kind))
         except NotAvailableError:
-            self._warn_once("refits", "Most bootstrap refits failed, so the plain test is used.")
+            caution("refits", "Most bootstrap refits failed, so the plain test is used.")
             return plain(uncorrected)
 
-    def _t_reference(self, correction: Correction, hypothesis: Hypothesis) -> TReference:
+    def _t_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> TReference:
         return self._reference(
             correction,
             hypothesis,
+            caution,
             lambda chosen: self._inference.t_reference(chosen, hypothesis, self.df_resid),
             lambda chosen: PlainT(chosen.name(joint=False), self._plain_df(chosen)),
         )
 
-    def _f_reference(self, correction: Correction, hypothesis: Hypothesis) -> FReference:
+    def _f_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> FReference:
         return self._reference(
             correction,
             hypothesis,
+            caution,
             lambda chosen: self._inference.f_reference(chosen, hypothesis, self.df_resid),
             lambda chosen: PlainF(chosen.name(joint=True), hypothesis.size, self._plain_df(chosen)),
         )
 
-    @wraps(CorrectedInference.wald_test)
-    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> CorrectedFTest:
-        size = np.linalg.matrix_rank(parse_restrictions(r_matrix, self._parameter_names)[0])
+    def _check_joint(self, size: int) -> None:
         if self.cov_type == "sandwich" and size >= self.n_units:
             raise NotAvailableError(
                 f"{self.n_units} units cannot test {size} restrictions together. Test fewer."
             )
-        return super().wald_test(r_matrix, *args, **kwargs)
 
     @wraps(CorrectedInference.compare_corrections)
     def compare_corrections(self, r_matrix: Any, *args: Any, **kwargs: Any) -> pd.DataFrame:
@@ -127,11 +132,33 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         return table.drop("likelihood-ratio")  # The score test's row says why there is none.
 
     def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
-        """Not available, because a term has a coefficient in every equation."""
+        """Not available, because a term has a coefficient in every equation.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+
+        Raises
+        ------
+        NotAvailableError
+            Always, with the remedy.
+        """
         raise NotAvailableError("A panel VAR has no single-equation terms. Use test_causality.")
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
-        """Not available, because a term has a coefficient in every equation."""
+        """Not available, because a term has a coefficient in every equation.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+
+        Raises
+        ------
+        NotAvailableError
+            Always, with the remedy.
+        """
         raise NotAvailableError("A panel VAR has no single-equation terms. Use t_test.")
 
     def remove_data(self) -> None:
@@ -280,7 +307,18 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         return self._in_units(self._decomposition.unit_effects, self.model._panel.unit_labels)
 
     def predict(self, exog: Any = None, *args: Any, **kwargs: Any) -> pd.DataFrame:
-        """Return `fittedvalues`. Use ``forecast`` for new periods."""
+        """Return `fittedvalues`. Use ``forecast`` for new periods.
+
+        Parameters
+        ----------
+        exog, *args, **kwargs : optional
+            Refused, with the remedy.
+
+        Returns
+        -------
+        DataFrame
+            A column for each variable.
+        """
         if exog is not None or args or kwargs:
             raise NotAvailableError(
                 "predict covers the sample. Use forecast(steps, exog) beyond it."

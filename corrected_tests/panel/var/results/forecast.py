@@ -11,6 +11,7 @@ from scipy import special
 
 from ...._options import check_alpha, check_limit
 from ...._typing import FloatArray, IntArray
+from ....base.forecasts import COLUMNS
 from ....data.columns import float_matrix
 from ....data.formula.build import FormulaDesign, lookup
 from ....data.frames import as_pandas
@@ -80,15 +81,55 @@ class PanelForecast:
         self.predicted_mean, self.se_mean, self.df = predicted_mean, se_mean, df
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return prediction intervals, in the columns (variable, "lower" or "upper")."""
+        """Return prediction intervals, in the columns (variable, "lower" or "upper").
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit and time.
+        """
         return self.summary_frame(alpha).drop(columns=["mean", "se"], level=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the mean, se, lower and upper limit of each variable."""
+        """Return the mean, se, lower and upper limit of each variable.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit and time. `to_frame` has statsmodels' column names.
+        """
         point = -special.stdtrit(np.fmin(self.df, 1e12), check_alpha(alpha) / 2)
         mean, reach = self.predicted_mean, self.se_mean * point
         parts = {"mean": mean, "se": self.se_mean, "lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame({(name, key): parts[key][name] for name in mean for key in parts})
+
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the forecasts in the columns that every model's forecast has.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``, by variable, unit and
+            time.
+        """
+        wide = self.summary_frame(alpha)
+        each = {name: wide[name].set_axis(COLUMNS, axis=1) for name in self.predicted_mean}
+        return pd.concat(each, names=["variable"])
 
 
 class Forecaster:

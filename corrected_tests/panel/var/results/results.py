@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from .... import _compat
-from ...._options import check_alpha, check_count
+from ...._options import check_alpha, check_count, check_flag
 from ...._typing import FloatArray, RandomSource
 from ....base.frames import FrameSummaries
 from ....base.saving import CorrectedWrapper
@@ -121,7 +121,8 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
             float(test.pvalue),
             tested.size,
             reason="the fit has no covariance." if np.isnan(test.fvalue) else "",
-            is_bound=test.pvalue_text.startswith("<"),
+            is_bound=test.pvalue_is_bound,
+            mc_error=test.mc_error if self.has_data and not np.isnan(test.fvalue) else 0.0,
         )
 
     def size_study(
@@ -129,6 +130,7 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         r_matrix: Any,
         *,
         effect: Any = 0.0,
+        effect_units: str = "parameters",
         corrections: Any = None,
         alpha: Any = 0.05,
         alternative: Any = "two-sided",
@@ -150,6 +152,9 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
             The hypothesis.
         effect : float or array_like
             How far the truth lies from the null. Any value but 0 gives the power.
+        effect_units : {"parameters", "standard-errors"}
+            Whether `effect` is in the restrictions' own units, or counts this fit's plain
+            standard errors, as a Mahalanobis distance for several restrictions.
         corrections : list of str, optional
             By default the plain test and this fit's own.
         alpha, alternative : optional
@@ -170,8 +175,9 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         if corrections is None:
             corrections = list(dict.fromkeys(["t", self.correction]))
         return study_of_fit(
-            self, r_matrix, effect, corrections=corrections, alpha=alpha, alternative=alternative,
-            nrep=nrep, rng=rng, n_jobs=n_jobs, backend=backend, progress=progress,
+            self, r_matrix, effect, effect_units, corrections=corrections, alpha=alpha,
+            alternative=alternative, nrep=nrep, rng=rng, n_jobs=n_jobs, backend=backend,
+            progress=progress,
         )  # fmt: skip
 
     def _require_estimates(self) -> None:
@@ -273,14 +279,32 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         forecaster, x = self._forecaster(steps, exog)
         return forecaster.frame(forecaster.mean(self._inference.coefs, x))
 
-    def get_forecast(self, steps: int = 1, exog: Any = None) -> PanelForecast:
-        """Return `forecast` with its standard errors and intervals."""
+    def get_forecast(
+        self, steps: int = 1, exog: Any = None, *, parameter_uncertainty: bool = True
+    ) -> PanelForecast:
+        """Return `forecast` with its standard errors and intervals.
+
+        Parameters
+        ----------
+        steps, exog
+            As for `forecast`.
+        parameter_uncertainty : bool
+            Whether the errors allow for the estimation of the coefficients and of each unit's
+            effect. False leaves only future shocks and time effects.
+
+        Returns
+        -------
+        PanelForecast
+            With ``predicted_mean``, ``se_mean``, ``conf_int`` and ``to_frame``.
+        """
         forecaster, x = self._forecaster(steps, exog)
         variables, coefs = self.model._variables, self._inference.coefs
         cov = self._fit.cov / np.outer(variables.factors, variables.factors)
         sigmas = [self._fit.sigma_u, *(self._fit.period_sigmas or {}).values()]
         scales = np.outer(variables.endog_scales, variables.endog_scales)
         sigma, latest = sigmas[0] / scales, sigmas[-1] / scales
+        if not check_flag("parameter_uncertainty", parameter_uncertainty):
+            cov, sigma = np.zeros_like(cov), np.zeros_like(sigma)
         own = forecaster.variance(coefs, cov, sigma, latest, x)
         shared, df = forecaster.shared_variance(coefs)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -326,7 +350,20 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         return pd.Series([loglike(likelihood, h, variables) for h in heights], grid, name="llf")
 
     def plot_likelihood(self, param: Any = 0, *, values: Any = None, ax: Any = None) -> Any:
-        """Plot `profile_likelihood` with the local maxima, on `ax` if given. Return the figure."""
+        """Plot `profile_likelihood` with the local maxima, on `ax` if given. Return the figure.
+
+        Parameters
+        ----------
+        param, values : optional
+            As for `profile_likelihood`.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ....graphics.panel_var import plot_profile
 
         curve = self.profile_likelihood(param, values)
@@ -334,7 +371,18 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         return plot_profile(curve, self.local_maxima, estimate, ax)
 
     def plot_stability(self, *, ax: Any = None) -> Any:
-        """Plot the `eigenvalues` in the unit circle, on `ax` if given. Return the figure."""
+        """Plot the `eigenvalues` in the unit circle, on `ax` if given. Return the figure.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
         from ....graphics.panel_var import plot_eigenvalues
 
         self._require_estimates()

@@ -13,6 +13,7 @@ from ....base.hypothesis import independent_rows, parse_restrictions
 from ....base.refit_study import Cell, refit_study
 from ....base.size_results import SizeStudyResults
 from ....exceptions import NotAvailableError, OptionError
+from ....simulation.size_study import counts_standard_errors, in_standard_errors
 from .. import fitting
 from ..estimation.estimators import consistent_coefs
 from ..estimation.least_squares import within
@@ -35,7 +36,9 @@ class _Replication:
         return type(old)(model, old._options, fit, simulation, old.correction, old.monotone)
 
 
-def study_of_fit(results: Any, r_matrix: Any, effect: Any, **options: Any) -> SizeStudyResults:
+def study_of_fit(
+    results: Any, r_matrix: Any, effect: Any, effect_units: str, **options: Any
+) -> SizeStudyResults:
     """Run the study of `PanelVARResults.size_study`."""
     sample, variables = results.model._get_sample(), results.model._variables
     if results._options.predetermined or results._options.endogenous:
@@ -48,6 +51,8 @@ def study_of_fit(results: Any, r_matrix: Any, effect: Any, **options: Any) -> Si
     shift = np.asarray(effect, dtype=float)
     if shift.shape not in ((), null.shape) or not np.isfinite(shift).all():
         raise OptionError(f"effect={effect!r} is not valid. Give one number, or {null.size}.")
+    if counts_standard_errors(effect_units):
+        shift = in_standard_errors(shift, matrix @ results.cov_params() @ matrix.T)
     coefs = variables.standardise(results._fit.params)
     if results.method in BIASED or not results.converged:
         coefs = consistent_coefs(sample)

@@ -79,7 +79,12 @@ def _equations(results: PanelVARResults, tests: CorrectedTTest, alpha: float) ->
     header = [text.rjust(width) for text, width in zip(header, widths, strict=True)]
     size = len(regressors)
     return [
-        Table(rows[j * size : (j + 1) * size], header, f"Equation {name}")
+        Table(
+            rows[j * size : (j + 1) * size],
+            header,
+            f"Equation {name}",
+            footer=whole.footer if j == results.neqs - 1 else "",
+        )
         for j, name in enumerate(results.names)
     ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,9 +10,9 @@ from scipy import special
 
 from .._options import check_alpha
 from .._typing import FloatArray
-from ..base.tables import Summary, Table, format_number, format_pvalue
-from ..corrections.bootstrap import pvalue_in_repr
-from ..simulation import critical_value, monte_carlo_error, monte_carlo_pvalue
+from ..simulation import critical_value, monte_carlo_pvalue
+from .outcome import HypothesisTest
+from .tables import Summary, Table, format_number, format_pvalue
 
 _HEADER = ("statistic", "p-value", "crit 10%", "crit 5%", "crit 1%", "p-value by")
 
@@ -52,7 +53,7 @@ class ChiSquared:
         return float(special.chdtri(self.df, alpha))
 
 
-class SeriesTestResult:
+class SeriesTestResult(HypothesisTest):
     """A test of invertibility, or of the innovations' distribution or independence.
 
     Attributes
@@ -87,10 +88,20 @@ class SeriesTestResult:
         self.nsim = null.draws.size if isinstance(null, Simulated) else 0
         unsimulated = "chi2" if isinstance(null, ChiSquared) else "exact"
         self.pvalue_method = "simulation" if self.nsim else unsimulated
-        self.mc_error = float(monte_carlo_error(self.pvalue, self.nsim)) if self.nsim else 0.0
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """Return the statistic beyond which the test rejects at level `alpha`."""
+        """Return the statistic beyond which the test rejects at level `alpha`.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        float
+            The critical value.
+        """
         return self._null.critical_value(check_alpha(alpha))
 
     @property
@@ -98,33 +109,21 @@ class SeriesTestResult:
         """The critical values at 10%, 5% and 1%."""
         return {f"{level}%": self.critical_value(level / 100) for level in (10, 5, 1)}
 
-    @property
-    def _floor(self) -> float:
-        return 1 / (self.nsim + 1) if self.nsim else 0.0
-
-    @property
-    def pvalue_text(self) -> str:
-        """The p-value for a sentence, marked if it is only a bound."""
-        text = format_pvalue(self.pvalue, self._floor or 0.001)
-        return f"p <= {text[2:]}" if text.startswith("<") else f"p = {text}"
-
     def summary(self) -> Summary:
         """Return the test as a table, with its hypotheses in words."""
-        words = [f"Null: {self.null_hypothesis}", f"Alternative: {self.alternative_hypothesis}"]
-        return Summary([tabulate_tests([self])], [*words, *self.notes])
+        return Summary([tabulate_tests([self])], [*self._hypothesis_notes(), *self.notes])
 
     def __repr__(self) -> str:
-        pvalue = pvalue_in_repr(self.pvalue, self._floor)
-        return f"<{self.method} test: statistic={self.statistic:.6g}, {pvalue}>"
+        return f"<{self.method} test: statistic={self.statistic:.6g}, {self._pvalue_in_repr}>"
 
 
-def tabulate_tests(tests: list[SeriesTestResult], heading: str = "Test") -> Table:
+def tabulate_tests(tests: Sequence[SeriesTestResult], heading: str = "Test") -> Table:
     """Lay out tests with their critical values, one to a row."""
     rows = [
         [
             test.method,
             format_number(test.statistic),
-            format_pvalue(test.pvalue, test._floor),
+            format_pvalue(test.pvalue, test.pvalue_floor),
             *(format_number(value, 3) for value in test.critical_values.values()),
             f"{test.nsim} draws" if test.nsim else test.pvalue_method,
         ]
