@@ -1,7 +1,9 @@
+import gc
 import importlib
 import sys
 
 import pytest
+from numba.core import caching
 
 OUTER = """
 from corrected_tests._jit import kernel
@@ -59,3 +61,43 @@ def test_empty_and_unwritable_cache_files_are_passed_over(run, tmp_path):
     path.unlink()
     path.mkdir()
     assert run() == (2, "compiled")
+
+
+def one_more_field(self, *args, key=caching.Cache._index_key):
+    return (*key(self, *args), "more")
+
+
+def other_arguments(self):
+    raise AssertionError("never reached")
+
+
+@pytest.mark.parametrize(
+    ("name", "replacement"),
+    [
+        ("Cache._index_key", one_more_field),
+        ("Cache._index_key", None),
+        ("Cache.__init__", other_arguments),
+        ("CompileResultCacheImpl.rebuild", other_arguments),
+        ("CompileResultCacheImpl.reduce", None),
+        ("FunctionCache", None),
+    ],
+)
+def test_kernels_compile_when_numbas_internals_change(run, monkeypatch, name, replacement):
+    if replacement is None:
+        monkeypatch.delattr(f"numba.core.caching.{name}")
+    else:
+        monkeypatch.setattr(f"numba.core.caching.{name}", replacement)
+    assert [run(), run()] == [(2, "compiled")] * 2
+
+
+def test_another_build_of_python_has_its_own_files(run, monkeypatch):
+    run()
+    monkeypatch.setattr(sys, "abiflags", "td", raising=False)
+    assert [run(), run()] == [(2, "compiled"), (2, "cached")]
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was(run):
+    frozen = gc.get_freeze_count()
+    run()
+    assert gc.isenabled()
+    assert gc.get_freeze_count() <= frozen

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from corrected_tests import _jit, _packs
+from corrected_tests import _jit, _kernel_cache, _packs
 from corrected_tests._packs import WIDTH, lesser, load, put, root, spread, store, take
 
 
@@ -31,4 +31,4 @@ def test_any_number_of_lanes_is_read_and_written_in_place(lanes):
 
 
 def test_a_kernel_s_cache_follows_the_file_of_the_packs():
-    assert _jit._SOURCES[load] in set(_jit._ingredients(mix, set()))
+    assert _kernel_cache.SOURCES[load] in set(_kernel_cache._ingredients(mix, set()))
