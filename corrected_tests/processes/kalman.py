@@ -3,11 +3,13 @@
 The state is Harvey's (1989, section 3.4), whose first entry is the error itself. Polynomials are
 (lag, lane) arrays. Unit roots start diffuse, as in Koopman (1997). Only the part of the state's
 covariance that can be non-zero is updated, so a long seasonal AR lag costs little once it is seen.
+That saving ends where rows have noise of their own, as the errors are then never seen exactly.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +17,31 @@ from .. import _packs
 from .._jit import lean_kernel, subroutine
 from .._packs import WIDTH, lesser, load, put, root, spread, store, take
 from .._typing import BoolArray, FloatArray, IntArray
+from . import gaps
 
 # An unknown level whose effect on a row is below this has none but for rounding.
 _NO_EFFECT = 1e-7
 # Logarithms are slow, so variances are multiplied up, and the product is looked at only so often.
-_ROWS_PER_PRODUCT = 16
+# Noise and long gaps can make each variance huge. Both numbers are powers of two.
+_ROWS_PER_PRODUCT, _LARGE_ROWS_PER_PRODUCT = 16, 4
 _LARGEST_PRODUCT = 1e50
+
+
+class Noise(NamedTuple):
+    """Independent noise, whose variance over the innovations' is ``rows[t] * lanes[i]``."""
+
+    rows: FloatArray
+    lanes: FloatArray
+    #: Unless empty, it receives the first lane's `smoother.Record.gains`.
+    gains: FloatArray = np.empty((0, 0))
+
+
+NO_NOISE = Noise(np.empty(0), np.empty(0))
 
 
 def run_filter(
     steps: IntArray,
+    longest_step: int,
     polynomials: FloatArray,
     p: int,
     ar_lags: IntArray,
@@ -33,6 +50,7 @@ def run_filter(
     values: FloatArray,
     colour: bool,
     absorbed: BoolArray,
+    noise: Noise,
 ) -> FloatArray:
     """Whiten or colour (T, columns, lanes) `values` in place, and return log det V.
 
@@ -43,14 +61,32 @@ def run_filter(
     (_, columns, lanes), length, q = values.shape, polynomials.shape[1], int(ma_lags[-1])
     # The unknown levels' effects on the state move as further columns that are observed to be 0.
     width, log_det = columns + unit_roots, np.zeros(lanes)
-    space = _packs.zeros(
-        3 * length, (p + 1) * (p + 3) + 2 * q + 1, length * width, 2 * length**2, 2 * length
-    )
+    long_gap = gaps.shortest_leap(length - 1)
+    leaps = longest_step > long_gap
+    *space, leap = _packs.zeros(
+        3 * length, (p + 1) * (p + 3) + 2 * q + 1, length * width, 2 * length**2, 2 * length,
+        gaps.MATRICES * (length - 1) ** 2 if leaps else 0,
+    )  # fmt: skip
     own = np.ascontiguousarray(values)
-    _filter(steps, polynomials, p, ar_lags, ma_lags, width, own, colour, absorbed, log_det, *space)
+    _filter(
+        steps, long_gap, polynomials, p, ar_lags, ma_lags, *noise, width, own, colour, absorbed,
+        log_det, *space, leap if leaps or noise.rows.size else None,
+    )  # fmt: skip
     if own is not values:
         values[...] = own
     return log_det
+
+
+@lean_kernel
+def respond(ar: FloatArray, ma: FloatArray, effects: FloatArray) -> None:
+    """Add to zero (period, lane) `effects` the response of the errors to a unit shock."""
+    for t in range(len(effects)):
+        for lag in range(t + 1 if t < len(ar) else len(ar)):
+            for i in range(effects.shape[1]):
+                if lag:
+                    effects[t, i] += ar[lag, i] * effects[t - lag, i]
+                elif t < len(ma):
+                    effects[t, i] += ma[t, i]
 
 
 @subroutine
@@ -126,10 +162,14 @@ def _shift(
 @lean_kernel
 def _filter(
     steps: IntArray,
+    long_gap: int,
     polynomials: FloatArray,
     p: int,
     ar_lags: IntArray,
     ma_lags: IntArray,
+    row_noise: FloatArray,
+    lane_noise: FloatArray,
+    record: FloatArray,
     stride: int,
     values: FloatArray,
     colour: bool,
@@ -140,12 +180,15 @@ def _filter(
     state: FloatArray,
     excess: FloatArray,
     update: FloatArray,
+    leap: FloatArray | None,
 ) -> None:
     """Filter a pack of lanes at a time. The arrays from `sides` on hold that pack's numbers.
 
     `sides` has the three polynomials. The state's covariance is P = excess + ma ma', and `excess`
     holds the present matrix and then the starting one. `state` has `stride` columns: those of
     `values`, and one for each unknown level. Its rows form a ring that begins at `head`.
+
+    Where `leap` is None, numba compiles a faster loop that knows neither noise nor long gaps.
     """
     nobs, columns, lanes = values.shape
     length = len(update) // 2
@@ -154,6 +197,8 @@ def _filter(
     # Where the AR and MA sides start in `sides`, and the gains in `update`.
     ar, ma, gain = length, 2 * length, length
     zero = spread(0.0)
+    noisy = leap is not None and row_noise.size > 0
+    every = _ROWS_PER_PRODUCT if leap is None else _LARGE_ROWS_PER_PRODUCT
     # numba compiles a subroutine again for each literal constant that it is given.
     none, forward = size - size, length - size
     for first in range(0, lanes, WIDTH):
@@ -165,12 +210,20 @@ def _filter(
         product = least = scale = spread(1.0)
         # Only the first `active` rows of `excess` can be non-zero, and `unknown` levels are left.
         head, active, unknown = none, size, none
+        # The gap for which `leap` is prepared.
+        prepared = none
         for t in range(nobs):
             if steps[t] == 0 or t == 0:
                 head, active, unknown = none, size, stride - columns
                 _restart(excess, state, sides, columns, stride)
-            # One pass for each period of a gap, and a last one for the row itself.
-            for remaining in range(steps[t] - 1 if steps[t] else 0, -1, -1):
+            skipped = steps[t] - 1 if steps[t] else 0
+            if leap is not None and skipped >= long_gap:
+                if skipped != prepared:
+                    gaps.prepare_leap(leap, sides, skipped)
+                gaps.take_leap(leap, excess, state, size, stride, head)
+                prepared, skipped, active = skipped, none, size
+            # One pass for each period of a short gap, and a last one for the row itself.
+            for remaining in range(skipped, -1, -1):
                 seen = remaining == 0
                 width = stride if unknown else columns
 
@@ -182,9 +235,13 @@ def _filter(
                         pivot, largest = c, effect
                 ordinary = seen and pivot < 0
 
-                # 2. The prediction's variance is F = P[0, 0], and the gains are -P[:, 0] / F.
+                # 2. With noise of variance H, the prediction's variance is F = P[0, 0] + H, and the
+                #    gains are (ar H - P[:, 0]) / F.
                 reach = (active - 1 if active > q else q) if ordinary else size
-                variance = load(excess, 0) + load(sides, ma)
+                variance, noise = load(excess, 0) + load(sides, ma), zero
+                if noisy and seen:
+                    reach, noise = size, row_noise[t] * take(lane_noise, none, first)
+                    variance += noise
                 precision = 1.0 / variance
                 for j in range(reach + 1):
                     entry = load(excess, j * length) + load(sides, ma + j)
@@ -194,18 +251,27 @@ def _filter(
                     scale = root(precision)
                     product = product * variance
                     least = lesser(variance, least)
+                    for j in range(1, length if noisy else 0):
+                        unseen = load(sides, ar + j) * noise * precision
+                        store(update, gain + j, load(update, gain + j) + unseen)
                 else:
                     _gain_without_news(update, sides, state, stride, head, pivot)
 
                 # 3. Move the covariance on one period.
                 _shift(excess, none, sides, update, reach, forward)
+                if leap is not None and noisy and seen:
+                    store(work, 0, noise)
+                    _add_noise(excess, sides, update, work)
+                    store(update, gain, scale if ordinary else zero)
+                    for j in range(length if record.size and first == 0 else 0):
+                        record[t, j] = update[gain + j, 0]
                 for b in range(active if reach < active else 0):
                     store(excess, reach * length + b, zero)
                 active = reach
 
                 # 4. Whiten or colour each column, and move its state on:
                 #    state[j - 1] = state[j] + gain[j] (prediction - value) + ar[j] value.
-                informed = (reach + 1 if reach < size else size) if seen else 0
+                informed = (reach + 1 if reach < size or noisy else size) if seen else 0
                 for c in range(width):
                     predicted = load(state, head * stride + c)
                     store(state, head * stride + c, zero)
@@ -236,11 +302,27 @@ def _filter(
                     for a in range(size):
                         store(state, a * stride + pivot, zero)
 
-            if t % _ROWS_PER_PRODUCT == _ROWS_PER_PRODUCT - 1 or t == nobs - 1:
+            if t & (every - 1) == every - 1 or t == nobs - 1:
                 store(work, 0, product)
                 store(work, 1, least)
                 _take_logs(work, log_det, first, t == nobs - 1)
                 product = load(work, 0)
+
+
+@subroutine
+def _add_noise(excess: FloatArray, sides: FloatArray, update: FloatArray, work: FloatArray) -> None:
+    """Add H K K' to the covariance: the state took in K = ar - gain times the row's noise.
+
+    ``work[0]`` is H.
+    """
+    length = len(update) // 2
+    # The AR side in `sides`, and the gains in `update`, both have their first lag here.
+    lag = length + 1
+    for a in range(length - 1):
+        own = load(work, 0) * (load(sides, lag + a) - load(update, lag + a))
+        for b in range(a + 1):
+            other = load(sides, lag + b) - load(update, lag + b)
+            store(excess, a * length + b, load(excess, a * length + b) + own * other)
 
 
 @subroutine

@@ -14,6 +14,7 @@ from . import kalman
 from .base import STUDIED, ErrorProcess
 from .layout import Layout, writable
 from .partials import from_partials, to_partials
+from .smoother import Record
 
 _SIGNS = (1, -1, 1, -1)
 
@@ -132,19 +133,56 @@ class SARIMA(ErrorProcess):
         return int(stationary[-1]), ar[1:].copy(), ma
 
     def _run(
-        self, layout: Layout, nodes: FloatArray, values: FloatArray, colour: bool
+        self,
+        layout: Layout,
+        polynomials: FloatArray,
+        values: FloatArray,
+        colour: bool,
+        noise: kalman.Noise = kalman.NO_NOISE,
     ) -> tuple[FloatArray, BoolArray]:
         absorbed, (p, ar_lags, ma_lags) = np.zeros(layout.nobs, dtype=bool), self._sparsity
+        if "longest step" not in layout.memo:
+            layout.memo["longest step"] = int(layout.steps.max(initial=0))
         log_det = kalman.run_filter(
-            writable(layout.steps), self._polynomials(nodes), p, writable(ar_lags),
-            writable(ma_lags), self.unit_roots, values, colour, absorbed,
+            writable(layout.steps), layout.memo["longest step"], polynomials, p, writable(ar_lags),
+            writable(ma_lags), self.unit_roots, values, colour, absorbed, noise,
         )  # fmt: skip
         return log_det, absorbed
 
     def filter(
         self, layout: Layout, nodes: FloatArray, values: FloatArray, *, colour: bool = False
     ) -> FloatArray:
-        return self._run(layout, nodes, values, colour)[0]
+        return self._run(layout, self._polynomials(nodes), values, colour)[0]
+
+    def filter_with_noise(
+        self,
+        layout: Layout,
+        nodes: FloatArray,
+        values: FloatArray,
+        noise: kalman.Noise,
+        colour: bool,
+    ) -> FloatArray:
+        """Do as `filter` for these errors plus independent noise."""
+        return self._run(layout, self._polynomials(nodes), values, colour, noise)[0]
+
+    def record(self, layout: Layout, node: FloatArray, noise: kalman.Noise) -> Record:
+        """Return the steps of `filter_with_noise` at one node."""
+        sides, gains = self._polynomials(node[None]), np.empty((layout.nobs, self.states + 1))
+        self._run(layout, sides, np.empty((layout.nobs, 0, 1)), False, noise._replace(gains=gains))
+        transition = np.eye(self.states, k=1)
+        transition[:, 0] = sides[1, 1:, 0]
+        steps, jump = np.unique(layout.steps, return_inverse=True)
+        jumps = [
+            np.linalg.matrix_power(transition, max(step - 1, 0)) * (step > 0) for step in steps
+        ]
+        return Record(gains, sides[1, :, 0].copy(), np.array(jumps), jump.astype(np.int64))
+
+    def responses(self, nodes: FloatArray, count: int) -> FloatArray:
+        """Return the (count, nodes) effects of a unit shock, in its own period and the next."""
+        _, ar, ma = self._polynomials(nodes)
+        effects = np.zeros((count, len(nodes)))
+        kalman.respond(ar, ma, effects)
+        return effects
 
     def _differences(self, further: int) -> SARIMA:
         _, big_d, _, period = self.seasonal_order
@@ -158,8 +196,11 @@ class SARIMA(ErrorProcess):
             return super().absorbed(layout)
         differences = self._differences(0)
         if differences not in layout.memo:
-            nothing = np.empty((layout.nobs, 0, 1))
-            layout.memo[differences] = differences._run(layout, np.empty((1, 0)), nothing, False)[1]
+            sides, nothing = (
+                differences._polynomials(np.empty((1, 0))),
+                np.empty((layout.nobs, 0, 1)),
+            )
+            layout.memo[differences] = differences._run(layout, sides, nothing, False)[1]
         return layout.memo[differences]
 
 
