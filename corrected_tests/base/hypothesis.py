@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ import patsy
 from .._typing import FloatArray, Numbers
 from ..data.labels import label_text, match_weights
 from ..exceptions import OptionError
+
+_TOKENS = re.compile(r"""'[^']*'|"[^"]*"|[\w.]+|\S""")
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def parse_restrictions(r_matrix: Any, names: Sequence[Any]) -> tuple[FloatArray,
             f"{name}#{j}" if labels.count(name) > 1 else name for j, name in enumerate(labels)
         ]
     try:
-        parsed = patsy.DesignInfo(labels).linear_constraint(r_matrix)
+        parsed = patsy.DesignInfo(labels).linear_constraint(_as_spelled(r_matrix, labels))
     except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
         reason = (str(error) or "it is empty").splitlines()[0]
         raise OptionError(
@@ -97,6 +100,53 @@ def parse_restrictions(r_matrix: Any, names: Sequence[Any]) -> tuple[FloatArray,
             f"The hypothesis {r_matrix!r} has a row that is zero or not finite. Correct that row."
         )
     return matrix, value
+
+
+def respell(text: str, labels: Sequence[str]) -> str:
+    """Write each term in `text` as `labels` do, whatever its spaces and quotation marks.
+
+    ``lag(x)`` and ``lag(x, 1)`` are the same term, and likewise for ``diff``.
+    """
+    calls = sorted((label for label in labels if "(" in label), key=len, reverse=True)
+    if not calls or "(" not in text:
+        return text
+    patterns = [re.escape(label) + r"(?!\w)" for label in calls] + list(map(_loose, calls))
+    anywhere = "|".join(f"({pattern})" for pattern in patterns)
+    # An exact spelling comes first, but must not cut a longer term short, as in an interaction.
+    found = re.compile(rf"(?<![\w.])(?:{anywhere})(?!\s*[:\[])")
+    return found.sub(lambda match: calls[((match.lastindex or 1) - 1) % len(calls)], text)
+
+
+def _loose(label: str) -> str:
+    """Return a pattern for a term with any spaces between its tokens."""
+    tokens = _TOKENS.findall(label)
+    parts, takes_count = [], []
+    for place, token in enumerate(tokens):
+        counted = takes_count[-1:] == [True]
+        if token == "(":
+            takes_count.append(place > 0 and tokens[place - 1] in ("lag", "diff"))
+        elif counted and tokens[place : place + 3] == [",", "1", ")"]:
+            tokens[place + 1] = ""
+            continue
+        elif token == ")" and takes_count:
+            takes_count.pop()
+            parts += [r"(?:,\s*1)?"] if counted else []
+        parts.append(
+            f"['\"]{re.escape(token[1:-1])}['\"]" if _is_quoted(token) else re.escape(token)
+        )
+    return r"\s*".join(filter(None, parts))
+
+
+def _is_quoted(token: str) -> bool:
+    return len(token) > 1 and token[0] in "'\""
+
+
+def _as_spelled(r_matrix: Any, labels: Sequence[str]) -> Any:
+    if isinstance(r_matrix, str):
+        return respell(r_matrix, labels)
+    if isinstance(r_matrix, list | tuple) and all(isinstance(row, str) for row in r_matrix):
+        return [respell(row, labels) for row in r_matrix]
+    return r_matrix
 
 
 def _by_label(r_matrix: Any, names: Sequence[Any]) -> Any:

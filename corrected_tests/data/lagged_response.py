@@ -15,6 +15,7 @@ from .time.steps import lagged_rows
 # rounding or a mix of lags, leaves up to this share unexplained, and needs more rows.
 _EXACT, _FEWEST_EXACT_PAIRS = 1e-10, 4
 _UNEXPLAINED, _FEWEST_PAIRS = 1e-3, 8
+_NEAR, _FEWEST_NEAR_PAIRS = 0.1, 12
 _FEWEST_STEPS = 30
 
 
@@ -57,6 +58,22 @@ def find_lagged_responses(
         for match in _disguised(endog, exog, changes, pairs, lags):
             found.setdefault(match.regressor, match)
     return sorted(found.values())
+
+
+def find_near_copies(
+    endog: FloatArray, exog: FloatArray, steps: IntArray, lags: Sequence[int]
+) -> dict[int, int]:
+    """Return the columns whose changes are close to the response's at some lag, with that lag.
+
+    This is quick, and finds a lag that was rounded, or put on a scale such as the logarithmic.
+    """
+    pairs = _pairs(steps.astype(np.int64).tobytes(), tuple(lags))
+    changes = np.diff(_to_unit_size(endog)[pairs.earlier], axis=1)
+    x = np.diff(_to_unit_size(exog), axis=0)
+    near = _proportional(x, changes, pairs.changed, (_NEAR, _FEWEST_NEAR_PAIRS))
+    # Two series with one season are alike at many lags, and a copy at only one.
+    single = np.flatnonzero(near.sum(axis=0) == 1)
+    return {int(column): lags[near[:, column].argmax()] for column in single}
 
 
 def _to_unit_size(columns: FloatArray) -> FloatArray:

@@ -30,10 +30,29 @@ class RowTimes:
     series: IntArray
     labels: pd.Index | None = None
     name: Any = None
+    #: If the fit has a subset of the rows, its period p is ``origins[series] + stride * p`` here.
+    origins: FloatArray | None = None
+    stride: float = 1.0
 
     def take(self, rows: Any) -> RowTimes:
         """Return the places of some rows."""
         return replace(self, times=self.times[rows], series=self.series[rows])
+
+    def fitted_on(self, rows: IntArray, subset: RowTimes) -> RowTimes:
+        """Record how the periods of some `rows`, placed on their own as `subset`, lie among all."""
+        known = (self.series[rows] >= 0) & (subset.series >= 0)
+        series, own = self.series[rows][known], subset.periods()[known]
+        whole, first = self.periods()[rows][known], series == series[0]
+        stride = np.ptp(whole[first]) / np.ptp(own[first]) if np.ptp(own[first]) else 1.0
+        origins = np.zeros(self.series.max() + 1)
+        origins[series] = whole - stride * own
+        return replace(self, origins=origins, stride=float(stride))
+
+    def at_periods_of_fit(self, periods: FloatArray, series: IntArray) -> RowTimes:
+        """Return the places of rows whose periods are counted as the fitted model counts them."""
+        if self.origins is not None:
+            periods = np.round(self.origins[series] + self.stride * periods)
+        return replace(self, times=periods, series=series)
 
     def periods(self) -> FloatArray:
         """Return each row's period. At irregular times, a series' rows count as consecutive."""

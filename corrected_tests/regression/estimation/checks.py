@@ -17,7 +17,7 @@ from ...processes.base import ErrorProcess
 from ...processes.layout import Layout
 from .design import Design
 
-_RESPONSE_LAGS = (1, 2, 3, 4, 5, 6, 7, 12, 24, 52)
+RESPONSE_LAGS = (1, 2, 3, 4, 5, 6, 7, 12, 24, 52)
 _ROWS_COMPARED = 300
 
 
@@ -107,16 +107,31 @@ def check_not_perfect(
 
 
 def warn_of_lagged_response(
-    endog: FloatArray, exog: FloatArray, steps: IntArray, names: Callable[[], Sequence[object]]
+    endog: FloatArray,
+    exog: FloatArray,
+    steps: IntArray,
+    names: Callable[[], Sequence[object]],
+    declared: Sequence[int] = (),
 ) -> None:
-    """Warn if a regressor is a lag of the response, in any units. `names` is asked only then."""
+    """Warn if a regressor that is not `declared` is a lag of the response, in any units.
+
+    `names` is asked only then.
+    """
     head = slice(_ROWS_COMPARED)
     inputs = endog[head, None], exog[head], steps[head]
-    for found in find_lagged_responses(*inputs, _RESPONSE_LAGS, disguised=False)[:1]:
+    found = find_lagged_responses(*inputs, RESPONSE_LAGS, disguised=False)
+    if found := [each for each in found if each.regressor not in declared]:
+        columns = [names()[column] for column in (*declared, *(each.regressor for each in found))]
         warn(
-            f"Regressor {names()[found.regressor]!r} is the response at lag {found.lag}. The "
-            "corrections assume regressors that are independent of all the errors, so with a "
-            "lagged response the p-values and intervals are not reliable. Remove it, and let "
-            "the errors' process carry the dynamics.",
+            f"Regressor {names()[found[0].regressor]!r} is the response at lag {found[0].lag}, "
+            "but is taken as independent of all the errors, so the p-values and intervals are "
+            f"not reliable. {remedy(columns, steps)}",
             SpecificationWarning,
         )
+
+
+def remedy(columns: Sequence[object], steps: IntArray) -> str:
+    """Say how to fit a model in which `columns` depend on the response's past."""
+    if not steps[1:].all():
+        return "For several series use PanelVAR, or fit each one on its own with ARIMAGLS."
+    return f"Use ARIMAGLS with predetermined={list(columns)!r}."
