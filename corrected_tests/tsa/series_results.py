@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -64,7 +64,7 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     The draws need no data rows, so every test still works after ``remove_data``.
     """
 
-    further_corrections = ("auto", "bootstrap", "transformed")
+    further_corrections: ClassVar[tuple[str, ...]] = ("auto", "bootstrap", "transformed")
 
     def __init__(
         self, model: Any, params: FloatArray, correction: str, nsim: int, seed: int
@@ -80,6 +80,11 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._summary_tests = {}  # They need no data, and older ones had no parameter space.
+
+    @property
+    def _series(self) -> FloatArray:
+        """The series in time order."""
+        return self.model._require_data()
 
     @property
     def _space(self) -> FloatArray:

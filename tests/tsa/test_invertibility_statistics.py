@@ -108,7 +108,7 @@ def test_glr_and_its_approximation_match_dense_computations(order, constant):
     best = grid[np.argmin([criterion(ma) for ma in grid])]
     bounds = max(best - 0.02, -1), min(best + 0.02, 1)
     least = optimize.minimize_scalar(criterion, bounds=bounds, options={"xatol": 1e-9}).fun
-    glr, approximate, _ = unit_root_statistics(y[None], order, constant)[0][0]
+    glr, approximate, _ = unit_root_statistics(y[None], order, constant, likelihood="padded")[0][0]
     assert glr == pytest.approx(criterion(-1) - least, abs=1e-7)
 
     count, distances = y.size - constant, 0.012 * np.cos(np.linspace(0, np.pi, 15))

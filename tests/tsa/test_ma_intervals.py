@@ -69,10 +69,10 @@ def test_the_test_of_ma_holds_its_size_and_has_power(ma):
 
 @pytest.mark.parametrize("ma", [-0.94, -0.9])
 def test_between_nodes_the_critical_value_is_that_simulated_there(ma):
-    nobs, design = 200, Design(200, True, ())
+    nobs, design = 200, Design(200, True, (), "padded")
     res = MAInvertibility(gaussian(nobs, ma=-0.9), trend="c").fit()
     nodes = res._profile.nodes[:5]
-    root = np.quantile(np.abs(draw_roots(design, ma, False, 1999, 0)), 0.95)
+    root = np.quantile(np.abs(draw_roots(design, ma, 1999, 0)), 0.95)
     pvalues = [
         res._node_reference(Correction("bootstrap"), node).pvalue(root, "two-sided")
         for node in nodes

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import FloatArray
+from ..._typing import BoolArray, FloatArray
 from ..arrays import blank_variances, definite_inverse, standardize
 from .autoregression import from_partials
 from .likelihood import describe_maxima, log_likelihood, minimize, workspace
@@ -30,7 +30,7 @@ def estimate(series: FloatArray, order: int, constant: bool, tolerance: float = 
     """
     count, nobs = series.shape
     scaled, center, unit = standardize(series, constant)
-    found = minimize(scaled, order, constant, exact=True, tolerance=tolerance)
+    found = minimize(scaled, order, constant, "exact", tolerance)
     points = np.ascontiguousarray(found[:, 2:])
     hessians, sums = np.zeros((count, order + 1, order + 1)), np.zeros((count, 3))
     describe_maxima(scaled, points, hessians, sums, workspace(order, constant, 3))
@@ -57,9 +57,9 @@ def estimate(series: FloatArray, order: int, constant: bool, tolerance: float = 
     return Estimates(params[:, kept], cov, partials, llf[:, 1], llf[:, 0])
 
 
-def on_ar_boundary(partials: FloatArray) -> Any:
+def on_ar_boundary(partials: FloatArray) -> BoolArray:
     """Say whether the search ran to an AR unit root, as it can when an MA root cancels it."""
-    return (np.abs(partials) > 1 - 1e-6).any(axis=-1)
+    return np.asarray((np.abs(partials) > 1 - 1e-6).any(axis=-1))
 
 
 def _jacobian(partials: FloatArray) -> FloatArray:

@@ -1,9 +1,10 @@
 """Gaussian ARMA(p,1) likelihoods, profiled down to the MA coefficient, and their global maxima.
 
-Two criteria, each minus twice a log likelihood up to a constant, share one search. The *padded*
-one is Larsson's (2013, equation 17): lags before the sample are zero, and a mean is removed by
-the restricted likelihood. The *exact* one has a stationary start. Both need only the Gram matrix
-of the series, its lags and the ones under the inverse MA(1) covariance, which takes one pass.
+Three criteria, each minus twice a log likelihood up to a constant, share one search. The *padded*
+one is Larsson's (2013, equation 17): lags before the sample are zero. The *exact* one has a
+stationary start, and the *restricted* one is the exact one of the deviations from the mean. Without
+lags the padded one is the restricted one. All need only the Gram matrix of the series, its lags and
+the ones under the inverse MA(1) covariance, which takes one pass.
 
 The AR part is held as ``angles``, the inverse tanh of its partial autocorrelations.
 """
@@ -11,13 +12,15 @@ The AR part is held as ``angles``, the inverse tanh of its partial autocorrelati
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._jit import kernel
 from ..._linalg import cholesky
-from ..._typing import FloatArray
+from ..._typing import FloatArray, Numbers
+
+Likelihood = Literal["padded", "exact", "restricted"]
 
 #: A tolerance that gives the least criterion to about 0.01, but not the point where it lies.
 ROUGH = 0.05
@@ -38,9 +41,12 @@ class Workspace(NamedTuple):
     curvature: FloatArray
     steps: FloatArray
     least_gain: float  # The search over the AR part stops when it can promise no more.
+    restricted: bool
 
 
-def workspace(order: int, constant: bool, lanes: int, least_gain: float = 1e-11) -> Workspace:
+def workspace(
+    order: int, constant: bool, lanes: int, least_gain: float = 1e-11, *, restricted: bool = False
+) -> Workspace:
     """Allocate for the columns (series, its `order` lags, and the ones if `constant`)."""
     columns = order + 1 + constant
     return Workspace(
@@ -52,6 +58,7 @@ def workspace(order: int, constant: bool, lanes: int, least_gain: float = 1e-11)
         np.zeros((order, order)),
         np.zeros((5, order)),
         least_gain,
+        restricted and constant,
     )
 
 
@@ -179,7 +186,14 @@ def exact_criterion(
         precision += vectors[4, i] ** 2
     mean = cross / precision if constant else 0.0
     rss -= mean * cross
-    value = y.size * math.log(rss / y.size) + math.log(determinant) if rss > 0 else math.inf
+    count = y.size
+    if work.restricted:
+        count, determinant = count - 1, determinant * precision
+    value = (
+        count * math.log(rss / y.size) + math.log(determinant)
+        if rss > 0 and determinant > 0
+        else math.inf
+    )
     return value, rss, mean, precision
 
 
@@ -237,7 +251,7 @@ def _fit_angles(y: FloatArray, angles: FloatArray, ma: float, lane: int, work: W
 
 
 @kernel
-def _profile(
+def fill_profile(
     y: FloatArray, exact: bool, ma: FloatArray, out: FloatArray, angles: FloatArray, work: Workspace
 ) -> None:
     """Fill `out` with the criterion at each `ma`, and the rows of `angles` with the AR part."""
@@ -269,7 +283,7 @@ def search(
         y = series[row]
         for i in range(order):
             angles[0, i] = 0.0
-        _profile(y, exact, grid, values, angles, work)
+        fill_profile(y, exact, grid, values, angles, work)
         found[row, 0], found[row, 1], found[row, 2] = values[0], math.inf, math.nan
         for g in range(last + 1):
             left, right = max(g - 1, 0), min(g + 1, last)
@@ -294,7 +308,7 @@ def search(
                 moved, point[0] = abs(step), x + step
                 for i in range(order):
                     start[0, i] = angles[g, i]
-                _profile(y, exact, point, value, start, work)
+                fill_profile(y, exact, point, value, start, work)
                 u, fu = point[0], value[0]
                 if fu < fx:
                     low, high = (low, x) if u < x else (x, high)
@@ -366,19 +380,20 @@ def residual_sums(
             out[row, g] = _padded_rss(g, work)
 
 
-def log_likelihood(criterion: Any, nobs: int, unit: Any) -> Any:
+def log_likelihood(criterion: Numbers, nobs: int, unit: Numbers) -> FloatArray:
     """Return the log likelihood of a series from the exact criterion of that series over `unit`."""
-    return -(criterion + nobs * (1 + np.log(2 * np.pi * unit**2))) / 2
+    return np.asarray(-(criterion + nobs * (1 + np.log(2 * np.pi * unit**2))) / 2)
 
 
 def minimize(
-    series: FloatArray, order: int, constant: bool, *, exact: bool, tolerance: float = 1e-6
+    series: FloatArray, order: int, constant: bool, likelihood: Likelihood, tolerance: float = 1e-6
 ) -> FloatArray:
     """Return, per row of `series`, the criterion at -1, its minimum, the ma and the angles."""
     grid = ma_grid(series.shape[1], _GRID_STEP if tolerance < ROUGH else 2.5 * _GRID_STEP)
     found = np.zeros((len(series), 3 + order))
-    work = workspace(order, constant, grid.size, max(tolerance**2, 1e-11))
-    search(series, exact, grid, tolerance, found, work)
+    least_gain, restricted = max(tolerance**2, 1e-11), likelihood == "restricted"
+    work = workspace(order, constant, grid.size, least_gain, restricted=restricted)
+    search(series, likelihood != "padded", grid, tolerance, found, work)
     return found
 
 
@@ -388,13 +403,14 @@ def _profile_rows(
     work: Workspace,
 ) -> None:  # fmt: skip
     for row in range(len(series)):
-        _profile(series[row], exact, ma, out[row], angles[row], work)
+        fill_profile(series[row], exact, ma, out[row], angles[row], work)
 
 
 def profile(
-    series: FloatArray, order: int, constant: bool, ma: FloatArray, *, exact: bool
+    series: FloatArray, order: int, constant: bool, ma: FloatArray, likelihood: Likelihood
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the criterion of each row of `series` at each `ma`, and the exact one's angles."""
+    """Return the criterion of each row of `series` at each `ma`, and its angles unless padded."""
     values, angles = np.zeros((len(series), ma.size)), np.zeros((len(series), ma.size, order))
-    _profile_rows(series, exact, ma, values, angles, workspace(order, constant, ma.size, 1e-8))
+    work = workspace(order, constant, ma.size, 1e-8, restricted=likelihood == "restricted")
+    _profile_rows(series, likelihood != "padded", ma, values, angles, work)
     return values, angles

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from statsmodels.tsa.innovations.arma_innovations import arma_loglike
 
 from ... import _compat
 from ..._options import check_count, check_flag, choose, reject_keywords
-from ..._typing import RandomSource
+from ..._typing import ArrayLike, RandomSource, RowValues
 from ...base.dropin import read_fit_keywords
 from ...exceptions import DataError
 from ...limits import MAX_LAGS
@@ -65,14 +63,14 @@ class MAInvertibility(SeriesModel):
 
     def __init__(
         self,
-        endog: Any,
+        endog: RowValues,
         ar_order: int | str = 0,
         trend: str = "n",
         *,
         difference: bool = False,
-        time: Any = None,
+        time: RowValues | None = None,
         missing: str = "none",
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         reject_keywords(
             "MAInvertibility", unknown, ("ar_order", "trend", "difference", "time", "missing")
@@ -94,7 +92,7 @@ class MAInvertibility(SeriesModel):
         lags = [f"ar.L{lag}" for lag in range(1, self.ar_order + 1)]
         self.data.param_names = ["const"] * (self.trend == "c") + [*lags, "ma", "sigma2"]
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the exact log likelihood at `params`; minus infinity if it is not stationary.
 
         Parameters
@@ -119,15 +117,16 @@ class MAInvertibility(SeriesModel):
         correction: str = "auto",
         nsim: int = 1999,
         rng: RandomSource = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> MAInvertibilityResultsWrapper:
         """Find the global maximum of the exact likelihood, with ``ma`` from -1 to 1 inclusive.
 
         Parameters
         ----------
         correction : str
-            The default for the parameters' p-values and intervals: ``"auto"``, ``"bootstrap"``,
-            ``"transformed"``, ``"none"``, or an Edgeworth or Cornish-Fisher test.
+            The default for the parameters' p-values and intervals: ``"auto"``,
+            ``"likelihood-ratio"``, ``"bootstrap"``, ``"transformed"``, ``"none"``, or an
+            Edgeworth or Cornish-Fisher test.
         nsim : int
             The draws behind each simulated p-value. None is made until it is needed.
         rng : int or Generator, optional
@@ -163,5 +162,6 @@ class MAInvertibility(SeriesModel):
         ):
             raise deterministic
         return InvertibilityFit(
-            params, cov, partials, float(llf), float(at_null), statistics[0], null_ar[0]
-        )
+            params, cov, partials, float(llf), float(at_null), statistics[0], null_ar[0],
+            always_padded=False,
+        )  # fmt: skip

@@ -32,13 +32,12 @@ def choose_order(series: FloatArray, constant: bool) -> OrderChoice:
     most = min(max(nobs // 25, 4), 12, nobs // 5, (nobs - 6) // 2)
     scaled, _, unit = standardize(series[None], constant)
     at_null = np.array([
-        profile(scaled, order, constant, np.array([-1.0]), exact=True)[0][0, 0]
+        profile(scaled, order, constant, np.array([-1.0]), "exact")[0][0, 0]
         for order in range(most + 1)
     ])  # fmt: skip
     null_order = _least_aic(at_null)
     free = [
-        minimize(scaled, order, constant, exact=True, tolerance=ROUGH)[0, 1]
-        for order in range(null_order + 1)
+        minimize(scaled, order, constant, "exact", ROUGH)[0, 1] for order in range(null_order + 1)
     ]
     null_llf = float(log_likelihood(at_null[null_order], nobs, unit[0]))
     order = _least_aic(np.array(free))

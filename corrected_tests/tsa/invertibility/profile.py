@@ -20,7 +20,7 @@ from ...corrections.reference import TReference
 from ...simulation import monte_carlo_error
 from ..arrays import standardize
 from .autoregression import from_partials, pull_inside, to_partials
-from .likelihood import ma_grid, profile
+from .likelihood import Likelihood, ma_grid, profile
 
 # Distances of nodes from either end, times the length of the series. The 5% point of the ratio is
 # about 2 as far as the second, and has risen to about 4 by the last.
@@ -52,16 +52,24 @@ class Profile:
     nodes: tuple[Node, ...]
 
     @classmethod
-    def of(cls, series: FloatArray, order: int, constant: bool, ma: float, glr: float) -> Profile:
-        """Trace the likelihoods of a series whose estimate is `ma` and whose GLR is `glr`."""
+    def of(
+        cls,
+        series: FloatArray,
+        order: int,
+        constant: bool,
+        ma: float,
+        glr: float,
+        likelihood: Likelihood,
+    ) -> Profile:
+        """Trace a series whose estimate is `ma`, and whose GLR by `likelihood` is `glr`."""
         nobs, scaled = series.size, standardize(series[None], constant)[0]
         local = 1 - _LOCAL_NODES[0.4 * nobs > _LOCAL_NODES] / nobs
         places = np.sort(np.r_[-local, _CENTRAL_NODES, local])
         near = ma + (np.sqrt((1 - ma**2) / nobs) + 1 / nobs) * np.linspace(-6, 6, 120)
         grid = np.unique(np.r_[ma_grid(nobs, 0.06), places, ma, near[np.abs(near) < 1]])
-        padded = profile(scaled, order, constant, grid, exact=False)[0][0]
-        exact, angles = (part[0] for part in profile(scaled, order, constant, grid, exact=True))
-        roots = [_signed_roots(grid, padded, padded[0] - glr), _signed_roots(grid, exact, np.inf)]
+        own = profile(scaled, order, constant, grid, likelihood)[0][0]
+        exact, angles = (part[0] for part in profile(scaled, order, constant, grid, "exact"))
+        roots = [_signed_roots(grid, own, own[0] - glr), _signed_roots(grid, exact, np.inf)]
         roots[0][0] = np.sqrt(glr)
         nodes = []
         for place in places:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
 from ... import _compat
 from ..._options import check_alpha, check_between, check_limit, choose
-from ..._typing import Caution, FloatArray, RandomSource
+from ..._typing import Axes, Caution, Figure, FloatArray, OneOrMore, RandomSource
 from ...base.hypothesis import Hypothesis
 from ...base.tail_test import (
     ChiSquared,
@@ -25,7 +25,7 @@ from ...base.tail_test import (
 from ...corrections.bootstrap import BootstrapT
 from ...corrections.cumulants import t_from_draws
 from ...corrections.names import Correction, require_built
-from ...corrections.reference import PlainT, TReference
+from ...corrections.reference import FReference, PlainT, TReference
 from ...exceptions import OptionError, SpecificationWarning, warn
 from ...limits import MAX_GRID_CELLS
 from ...simulation import BoundedCache, check_nsim, resolve_seed
@@ -38,13 +38,18 @@ from ..series_results import (
     SummaryParts,
 )
 from .autoregression import draw_arma, pull_inside, stationary_ranges, to_partials
+from .coefficients import NAME, ConditionalFits, LikelihoodRatioF, LikelihoodRatioT
 from .estimate import estimate, on_ar_boundary
 from .imhof import ScoreDistribution
+from .likelihood import Likelihood
 from .order import OrderChoice, choose_order
 from .profile import Node, Profile, ProfileT
 from .simulate import DRAW_TOLERANCE, LONGEST_SIMULATED, Design, draw_roots, draw_statistics, power
-from .statistics import METHODS, unit_root_statistics
-from .verdict import missing_lags, verdict
+from .statistics import METHODS, glr_likelihood, unit_root_statistics
+from .verdict import Evidence, missing_lags, stationary, verdict
+
+if TYPE_CHECKING:
+    from .model import MAInvertibility
 
 # Without AR lags a null depends on the length alone, so a loop over series simulates it once.
 NULL_DRAWS: BoundedCache[FloatArray] = BoundedCache(128)
@@ -56,6 +61,11 @@ _LOCAL_DISTANCES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 20])
 _NO_SCORE = (
     "The score statistic is undefined, because the AR part fitted under the null is not "
     "stationary. That itself speaks against the null; use the GLR test."
+)
+
+_HELD = (
+    "This test takes the estimate ma = -1 for the truth, and can reject a true mean or AR "
+    "coefficient far too often."
 )
 
 
@@ -70,6 +80,8 @@ class InvertibilityFit:
     llf_unit_root: float
     statistics: FloatArray
     null_ar: FloatArray
+    #: Before format 3 every GLR had the padded likelihood, and without data it must keep it.
+    always_padded: bool = True
 
 
 class MAInvertibilityResults(SeriesResults):
@@ -94,8 +106,10 @@ class MAInvertibilityResults(SeriesResults):
         Cautions about the estimates, as in the summary.
     """
 
+    further_corrections = (*SeriesResults.further_corrections, NAME)
+
     def __init__(
-        self, model: Any, fit: InvertibilityFit, correction: str, nsim: int, seed: int
+        self, model: MAInvertibility, fit: InvertibilityFit, correction: str, nsim: int, seed: int
     ) -> None:
         super().__init__(model, fit.params.copy(), correction, nsim, seed)
         self._fit, self.normalized_cov_params = fit, fit.cov
@@ -103,6 +117,19 @@ class MAInvertibilityResults(SeriesResults):
         self.ma, self.sigma2 = map(float, fit.params[-2:])
         self.llf_unit_root, self.null_ar = fit.llf_unit_root, fit.null_ar.copy()
         self.on_boundary = bool(abs(self.ma) == 1 or on_ar_boundary(fit.partials))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if self.has_data and self._fit.always_padded:
+            statistics, null_ar = unit_root_statistics(
+                self._series[None], self.ar.size, self._constant
+            )
+            self._fit = replace(
+                self._fit, statistics=statistics[0], null_ar=null_ar[0], always_padded=False
+            )
+            self.null_ar = null_ar[0].copy()
+            for stale in ("_profile", "_with_chosen_lags"):
+                vars(self).pop(stale, None)
 
     @property
     def llf(self) -> float:
@@ -122,7 +149,7 @@ class MAInvertibilityResults(SeriesResults):
 
     def _innovations(self) -> tuple[FloatArray, FloatArray]:
         """Return the prediction errors in time order, and their relative variances."""
-        return arma_innovations(self.model._series - self._mean, self.ar, [self.ma])
+        return arma_innovations(self._series - self._mean, self.ar, [self.ma])
 
     @cached_property
     def _ljung_box(self) -> FloatArray | None:
@@ -139,14 +166,14 @@ class MAInvertibilityResults(SeriesResults):
         # In a longer series the residuals show any missing lag.
         if not self.has_data or self.nobs > LONGEST_SIMULATED:
             return None
-        return choose_order(self.model._series, self._constant)
+        return choose_order(self._series, self._constant)
 
     @cached_property
     def _with_chosen_lags(self) -> tuple[float, FloatArray] | None:
         """The GLR and the null's AR part with the lags of ``"auto"``, if those are more."""
         if self._order_choice is None or self._order_choice.order <= self.ar.size:
             return None
-        series, order = self.model._series[None], self._order_choice.order
+        series, order = self._series[None], self._order_choice.order
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
                 statistics, null_ar = unit_root_statistics(series, order, self._constant)
@@ -159,11 +186,25 @@ class MAInvertibilityResults(SeriesResults):
         if not self.has_data:
             return None
         glr = float(self._fit.statistics[0])
-        return Profile.of(self.model._series, self.ar.size, self._constant, self.ma, glr)
+        return Profile.of(
+            self._series,
+            self.ar.size,
+            self._constant,
+            self.ma,
+            glr,
+            self._glr_likelihood(self.ar.size),
+        )
+
+    @cached_property
+    def _conditional_fits(self) -> ConditionalFits | None:
+        if not self.has_data or self._profile is None or not (self._constant or self.ar.size):
+            return None
+        fits = ConditionalFits.of(self._series, self.ar.size, self._constant, self._profile.grid)
+        return fits if fits.ma.size else None
 
     def _prepare_for_removal(self) -> None:
         super()._prepare_for_removal()
-        _ = self._profile, self._with_chosen_lags, self._ljung_box
+        _ = self._profile, self._conditional_fits, self._with_chosen_lags, self._ljung_box
 
     @property
     def _constant(self) -> bool:
@@ -173,9 +214,15 @@ class MAInvertibilityResults(SeriesResults):
     def _mean(self) -> float:
         return self._fit.params[0] if self._constant else 0.0
 
+    def _glr_likelihood(self, order: int) -> Likelihood:
+        return "padded" if self._fit.always_padded else glr_likelihood(order, self._constant)
+
     def _null_design(self, null_ar: FloatArray) -> Design:
-        partials = tuple(to_partials(pull_inside(null_ar)))
-        return Design(min(self.nobs, LONGEST_SIMULATED), self._constant, partials)
+        partials, likelihood = (
+            tuple(to_partials(pull_inside(null_ar))),
+            self._glr_likelihood(null_ar.size),
+        )
+        return Design(min(self.nobs, LONGEST_SIMULATED), self._constant, partials, likelihood)
 
     def _null_draws(self, null_ar: FloatArray, nsim: int, seed: int) -> FloatArray:
         design = self._null_design(null_ar)
@@ -206,7 +253,7 @@ class MAInvertibilityResults(SeriesResults):
         test = self._test(method, nsim, self._seed if rng is None else resolve_seed(rng))
         if np.isnan(test.statistic):
             warn(_NO_SCORE, SpecificationWarning)
-        elif test.pvalue <= 0.1 and (misfit := missing_lags(self, _WARNING_LEVEL)):
+        elif test.pvalue <= 0.1 and (misfit := missing_lags(self._evidence, _WARNING_LEVEL)):
             test.notes.append(f"With too few lags this test rejects stationary levels. {misfit}")
             warn(test.notes[-1], SpecificationWarning)
         return test
@@ -224,18 +271,28 @@ class MAInvertibilityResults(SeriesResults):
                 notes.append(
                     f"The null is simulated at length {LONGEST_SIMULATED}, near its limit."
                 )
+        levels = stationary(self._constant)
         hypotheses = (
-            f"ma = -1. The series is over-differenced: its levels are {self._stationary}.",
+            f"ma = -1. The series is over-differenced: its levels are {levels}.",
             "ma > -1. The MA part is invertible, and the difference was needed.",
         )
         return SeriesTestResult(method, statistic, null, hypotheses, notes)
 
     @property
-    def _stationary(self) -> str:
-        return f"stationary around a {'linear trend' if self._constant else 'constant'}"
+    def _evidence(self) -> Evidence:
+        serial = None if self._ljung_box is None else self.test_serial_correlation()
+        return Evidence(
+            self.nobs, self._constant, self.ma, self.llf, self._fit.null_ar, serial,
+            self._order_choice, self._test_with_chosen_lags,
+        )  # fmt: skip
 
     def power_curves(
-        self, ma: Any = None, alpha: float = 0.05, *, nsim: int = 4999, rng: RandomSource = None
+        self,
+        ma: OneOrMore | None = None,
+        alpha: float = 0.05,
+        *,
+        nsim: int = 4999,
+        rng: RandomSource = None,
     ) -> pd.DataFrame:
         """Simulate the power of the three tests for this length, trend and AR part.
 
@@ -279,13 +336,13 @@ class MAInvertibilityResults(SeriesResults):
 
     def plot_power(
         self,
-        ma: Any = None,
+        ma: OneOrMore | None = None,
         alpha: float = 0.05,
         *,
         nsim: int = 4999,
         rng: RandomSource = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: Axes | None = None,
+    ) -> Figure:
         """Plot `power_curves`, on the matplotlib axes `ax` if given, and return the figure.
 
         Parameters
@@ -334,6 +391,9 @@ class MAInvertibilityResults(SeriesResults):
     def _t_reference(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
     ) -> TReference:
+        if fits := self._fits_for(correction, hypothesis, caution):
+            return LikelihoodRatioT(hypothesis, fits)
+        correction = _or_auto(correction)
         require_built(correction, BUILT)
         row = hypothesis.matrix[0]
         if not (row[-2] and np.count_nonzero(row) == 1) or self._profile is None:
@@ -342,6 +402,29 @@ class MAInvertibilityResults(SeriesResults):
         reference = partial(self._node_reference, used)
         nsim = 0 if used.kind == "transformed" else self._node_nsim
         return ProfileT(hypothesis, self._profile, reference, used.name(joint=False), nsim)
+
+    def _f_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> FReference:
+        if hypothesis.size == 1:
+            return super()._f_reference(correction, hypothesis, caution)
+        if fits := self._fits_for(correction, hypothesis, caution):
+            return LikelihoodRatioF(hypothesis, fits)
+        return super()._f_reference(_or_auto(correction), hypothesis, caution)
+
+    def _fits_for(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> ConditionalFits | None:
+        """Return the fits at each ma, if this is the likelihood ratio of the mean or AR part."""
+        if hypothesis.matrix[:, -2:].any() or not np.isfinite(hypothesis.cov).all():
+            return None
+        if correction.kind in ("auto", NAME) and (fits := self._conditional_fits):
+            self._caution_at_boundary(hypothesis, caution)
+            return fits
+        if self.ma == -1:
+            remedy = "Use correction='auto'." if self._conditional_fits else "Fit the model again."
+            caution("ma held at -1", f"{_HELD} {remedy}")
+        return None
 
     @property
     def _node_nsim(self) -> int:
@@ -362,8 +445,10 @@ class MAInvertibilityResults(SeriesResults):
         length, ma = min(self.nobs, LONGEST_CORRECTED), node.ma
         if abs(ma) > 0.5:
             ma = np.sign(ma) * (1 - (1 - abs(ma)) * self.nobs / length)
-        design = Design(length, self._constant, node.partials if self._auto_simulates else ())
-        settings = (design, round(float(ma), 12), node.exact, self._node_nsim, self._seed)
+        partials = node.partials if self._auto_simulates else ()
+        likelihood = "exact" if node.exact else self._glr_likelihood(len(partials))
+        design = Design(length, self._constant, partials, likelihood)
+        settings = (design, round(float(ma), 12), self._node_nsim, self._seed)
         draws = NULL_DRAWS.get(settings, lambda: draw_roots(*settings))
         if not self._auto_simulates:
             draws = draws * inflation
@@ -373,6 +458,13 @@ class MAInvertibilityResults(SeriesResults):
     def _describe_statistics(self) -> str:
         on_ma = "That of ma uses the profile likelihood, and holds up to ma = -1 and 1."
         return super()._describe_statistics() + f" {on_ma}" * (self._profile is not None)
+
+    def _describe_auto(self) -> str:
+        if self._conditional_fits is None:
+            return super()._describe_auto()
+        return (
+            "The other coefficients have likelihood-ratio tests, which allow for any plausible ma."
+        )
 
     def _why_no_standard_error(self) -> list[str]:
         if on_ar_boundary(self._fit.partials):
@@ -385,18 +477,18 @@ class MAInvertibilityResults(SeriesResults):
             return [
                 f"The estimate ma = {self.ma:.0f} is on the boundary, where it piles up and is not "
                 "normal, so it has no standard error or Wald interval. The other standard errors "
-                "hold it fixed."
+                "hold it fixed, and can be far too small."
             ]
         if np.isnan(self._fit.cov).any():
             return ["The likelihood is flat at its peak, so ar and ma have no standard errors."]
         return []
 
-    def _test_with_chosen_lags(self) -> tuple[int, SeriesTestResult] | None:
+    def _test_with_chosen_lags(self) -> SeriesTestResult | None:
         if self._with_chosen_lags is None:
             return None
         glr, null_ar = self._with_chosen_lags
         null = Simulated(self._null_draws(null_ar, min(self.nsim, _FEWEST_DRAWS), self._seed)[0])
-        return null_ar.size, SeriesTestResult("glr", glr, null, ("", ""), [])
+        return SeriesTestResult("glr", glr, null, ("", ""), [])
 
     def _summary_parts(self, alpha: float) -> SummaryParts:
         tests = [self._test(method, self.nsim, self._seed) for method in METHODS]
@@ -411,14 +503,19 @@ class MAInvertibilityResults(SeriesResults):
             "MA Invertibility Results",
             facts,
             [tabulate_tests(tests, "Test of ma = -1")],
-            [*verdict(self, tests, alpha), *on_tests, *self.notes],
+            [*verdict(self._evidence, tests, alpha), *on_tests, *self.notes],
         )
 
 
+def _or_auto(correction: Correction) -> Correction:
+    """Give a hypothesis that has no likelihood ratio of its own the default test."""
+    return correction.as_kind("auto") if correction.kind == NAME else correction
+
+
 def _draw_and_fit(
-    model: Any, nobs: int, order: int, trend: str, params: FloatArray, nsim: int,
+    model: type[MAInvertibility], nobs: int, order: int, trend: str, params: FloatArray, nsim: int,
     rng: np.random.Generator,
-) -> Any:  # fmt: skip
+) -> MAInvertibilityResultsWrapper:  # fmt: skip
     noise = draw_arma(rng, 1, nobs, to_partials(params[-2 - order : -2]), params[-2])[0]
     series = params[0] * (trend == "c") + np.sqrt(params[-1]) * noise
     return model(series, order, trend).fit(nsim=nsim, rng=rng)

@@ -11,7 +11,7 @@ from ..._typing import FloatArray
 from ...simulation import chunk_sizes, critical_value, generator, run_tasks
 from ..arrays import standardize
 from .autoregression import draw_arma
-from .likelihood import ROUGH, minimize, profile, residual_sums, workspace
+from .likelihood import ROUGH, Likelihood, minimize, profile, residual_sums, workspace
 from .statistics import unit_root_statistics
 
 #: Longer series are simulated at this length. Critical values are within about 5 / length of
@@ -24,11 +24,12 @@ _STREAM = 1
 
 
 class Design(NamedTuple):
-    """The process to simulate, but for its MA coefficient."""
+    """The process to simulate, but for its MA coefficient, and the likelihood of its ratios."""
 
     nobs: int
     constant: bool
     partials: tuple[float, ...]
+    likelihood: Likelihood
 
 
 def _simulate(
@@ -46,22 +47,25 @@ def _simulate(
 
 def draw_statistics(design: Design, ma: float, nsim: int, seed: int) -> FloatArray:
     """Return a row of sorted draws per statistic. An undefined score is -inf: it never rejects."""
-    order = len(design.partials)
+    # The search over the AR part is slow, and the ratio needs only two decimals.
+    tolerance = DRAW_TOLERANCE if design.likelihood == "padded" else ROUGH
+    settings = len(design.partials), design.constant, tolerance, design.likelihood
     draws = _simulate(
-        lambda series: unit_root_statistics(series, order, design.constant, DRAW_TOLERANCE)[0],
-        design, ma, nsim, seed,
-    )  # fmt: skip
+        lambda series: unit_root_statistics(series, *settings)[0], design, ma, nsim, seed
+    )
     return np.sort(np.where(np.isnan(draws), -np.inf, draws).T)
 
 
-def draw_roots(design: Design, ma: float, exact: bool, nsim: int, seed: int) -> FloatArray:
+def draw_roots(design: Design, ma: float, nsim: int, seed: int) -> FloatArray:
     """Return draws of the signed root of the likelihood ratio for the true `ma`."""
     order = len(design.partials)
 
     def roots(series: FloatArray) -> FloatArray:
         scaled = standardize(series, design.constant)[0]
-        found = minimize(scaled, order, design.constant, exact=exact, tolerance=ROUGH)
-        at_null = profile(scaled, order, design.constant, np.array([ma]), exact=exact)[0][:, 0]
+        found = minimize(scaled, order, design.constant, design.likelihood, ROUGH)
+        at_null = profile(scaled, order, design.constant, np.array([ma]), design.likelihood)[0][
+            :, 0
+        ]
         return np.sqrt(np.maximum(at_null - found[:, 1], 0)) * np.sign(found[:, 2] - ma)
 
     return _simulate(roots, design, ma, nsim, seed)

@@ -10,22 +10,37 @@ import numpy as np
 
 from ..._typing import FloatArray
 from ..arrays import standardize
-from .autoregression import to_partials
-from .likelihood import minimize
+from .autoregression import from_partials, to_partials
+from .likelihood import Likelihood, minimize, profile
 
 METHODS = ("glr", "approx-lr", "score")
 
 
+def glr_likelihood(order: int, constant: bool) -> Likelihood:
+    """Return the likelihood of the GLR test: Larsson's, except with both a mean and lags.
+
+    His removes the regression's intercept, whose information is not the mean's. With persistent
+    lags it then counts too heavily against ma = -1, and its null varies much more with them.
+    """
+    return "restricted" if order and constant else "padded"
+
+
 def unit_root_statistics(
-    series: FloatArray, order: int, constant: bool, tolerance: float = 1e-6
+    series: FloatArray,
+    order: int,
+    constant: bool,
+    tolerance: float = 1e-6,
+    likelihood: Likelihood | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Return, for each row of `series`, the statistics of `METHODS` and the AR part under the null.
 
-    The score is NaN where that AR part is not stationary.
+    The score is NaN where its own AR part, by least squares, is not stationary. The GLR takes
+    `likelihood`, by default that of `glr_likelihood`.
     """
     y = standardize(series, constant)[0]
     nobs = y.shape[1]
-    found = minimize(y, order, constant, exact=False, tolerance=tolerance)
+    likelihood = likelihood or glr_likelihood(order, constant)
+    found = minimize(y, order, constant, likelihood, tolerance)
 
     levels = _levels(y, constant)
     weighted = _weighted(levels)
@@ -46,6 +61,9 @@ def unit_root_statistics(
         score *= (1 - null_ar.sum(axis=1)) ** 2 / np.prod(1 - to_partials(null_ar) ** 2, axis=1)
     forms = _square(levels), _square(weighted), _square(_levels(weighted, constant)) - absorbed
     glr = found[:, 0] - found[:, 1]
+    if likelihood != "padded":
+        angles = profile(y, order, constant, np.array([-1.0]), likelihood)[1][:, 0]
+        null_ar = from_partials(np.tanh(angles))
     return np.column_stack([glr, _approximate_lr(*forms, nobs, constant), score]), null_ar
 
 
