@@ -145,6 +145,10 @@ class ErrorProcess(ABC):
         """Return the true values of ``ar`` and of ``ma`` that a size study crosses by default."""
         return STUDIED if self.k_serial else 0.0, STUDIED if self.k_serial > 1 else 0.0
 
+    def values_under_average(self, walks: bool) -> tuple[OneOrMore, OneOrMore]:
+        """Return the same where fits average over families, some with unit roots if `walks`."""
+        return (0.0, 0.5, 0.9, 1.0) if walks else (0.0, 0.5, 0.9), (-0.5, 0.5)
+
     def truth(
         self, ar: float, ma: float, rivals: Sequence[ErrorProcess] = ()
     ) -> tuple[ErrorProcess, dict[str, float]]:

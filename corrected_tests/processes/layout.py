@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import FloatArray, IntArray
 
-_PER_ROW = ("steps", "elapsed", "log_sd", "levels", "periods", "noise")
+_PER_ROW = ("steps", "elapsed", "log_sd", "levels", "periods", "noise", "slopes")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Layout:
     typical_log_sd: float = 0.0
     #: The known variance of each row's own noise, such as a count's or a survey's.
     noise: FloatArray | None = None
+    #: (T, q) variables that have a random slope. In a future, NaN stands for time itself.
+    slopes: FloatArray | None = None
 
     @property
     def nobs(self) -> int:
@@ -40,6 +42,13 @@ class Layout:
     def series(self) -> IntArray:
         """The number of each row's series."""
         return np.cumsum(self.steps == 0) - 1
+
+    @cached_property
+    def ages(self) -> FloatArray:
+        """The time since the first row of each row's series."""
+        passed = self.steps if self.elapsed is None else np.where(self.steps > 0, self.elapsed, 0.0)
+        clock = np.cumsum(passed, dtype=float)
+        return clock - clock[self.steps == 0][self.series]
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
@@ -57,6 +66,10 @@ class Layout:
     def followed_by(self, future: Layout) -> Layout:
         """Return one series with further rows."""
         later = future.per_row()
+        if self.slopes is not None:
+            passed = np.cumsum(future.steps if future.elapsed is None else future.elapsed)
+            times = self.slopes[-1] + passed[:, None]
+            later["slopes"] = np.where(np.isnan(later["slopes"]), times, later["slopes"])
         joined = {name: np.r_[rows, later[name]] for name, rows in self.per_row().items()}
         return replace(self, **joined)
 

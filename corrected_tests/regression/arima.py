@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .. import _compat
 from .._options import check_between, check_flag, choose, fold, reject_keywords
@@ -10,7 +11,7 @@ from .._typing import FloatArray, RandomSource, RowValues
 from ..base.dropin import read_fit_keywords
 from ..exceptions import OptionError
 from ..processes.base import ErrorProcess
-from ..processes.sarima import SARIMA
+from ..processes.parts import WithParts
 from ..simulation import resolve_seed
 from . import errors
 from .base import GLSModel
@@ -19,11 +20,12 @@ from .inference.averaging import Average, Family
 from .inference.calibration import DEFAULT_MAX_AR
 from .inference.catalogue import OF_AVERAGE, require_reml
 from .inference.moments import default_nsim
+from .parts import Parts, SlopeNames, check_constant_levels, with_free_variances
 from .results import ARIMAGLSResults, ARIMAGLSResultsWrapper
 
 _OPTIONS = (
     "order", "seasonal_order", "period", "unit_root", "time", "groups", "weights", "variance_by",
-    "group_effects", "irregular", "shared_shocks",
+    "group_effects", "irregular", "shared_shocks", "random_slopes", "time_effects",
 )  # fmt: skip
 
 
@@ -60,18 +62,24 @@ class ARIMAGLS(GLSModel):
     weights : array_like, optional
         Each row's known relative precision, such as the denominator of a rate.
     variance_by : array_like, optional
-        Labels of levels, such as sites, that each get an estimated variance.
+        Labels of levels, such as sites, that each get a variance. The default method pools them.
     group_effects : {"random", "fixed"}, optional
         Gives each series a level of its own. Fixed effects remove the regressors that do not
         change within a series.
     irregular : bool
-        Accept uneven times, with AR(1) errors in continuous time.
+        Accept uneven times. The errors are then a process in continuous time plus noise, and with
+        ``order=(1, 0, 0)`` an AR(1) alone.
     missing : {"none", "drop", "raise"}
         ``"drop"`` leaves rows with NaN out, as gaps. The other two raise an error.
     hasconst : bool, optional
         As in statsmodels. By default a constant is detected, even an implicit one.
     shared_shocks : bool
         Allow for shocks that hit all the series in the same period.
+    random_slopes : str, list of str or True, optional
+        The regressors on which each series has a slope of its own; True means a trend in time.
+        Each series then has a random level too, unless `group_effects` says otherwise.
+    time_effects : bool
+        Give each period a fixed effect. That removes the regressors that all series share.
 
     References
     ----------
@@ -109,6 +117,8 @@ class ARIMAGLS(GLSModel):
         hasconst: bool | None = None,
         *,
         shared_shocks: bool = False,
+        random_slopes: SlopeNames | None = None,
+        time_effects: bool = False,
         **kwargs: object,
     ) -> None:
         reject_keywords("ARIMAGLS", kwargs, (*_OPTIONS, "missing", "hasconst"))
@@ -116,24 +126,30 @@ class ARIMAGLS(GLSModel):
         self.unit_root = check_flag("unit_root", unit_root)
         self.irregular = check_flag("irregular", irregular)
         self.shared_shocks = check_flag("shared_shocks", shared_shocks)
-        averages = self.order == "auto" and not self.irregular
-        if not averages and (period is not None or not (self.unit_root or self.irregular)):
+        self.random_slopes, self.time_effects = (
+            random_slopes,
+            check_flag("time_effects", time_effects),
+        )
+        averages = self.order == "auto"
+        has_season = averages and not self.irregular
+        if (period is not None and not has_season) or not (
+            self.unit_root or averages or self.irregular
+        ):
             raise OptionError(
-                "period= and unit_root= belong to order='auto' on even times. With a given order, "
-                "use seasonal_order=(P, D, Q, s) and d; with irregular=True, leave them out."
+                "period= and unit_root= belong to order='auto', and period= to even times. With a "
+                "given order, use seasonal_order=(P, D, Q, s) and d."
             )
         series = self._read(
             endog, exog, time=time, groups=groups, missing=missing, irregular=self.irregular
         )
-        parts = errors.Parts.read(
-            series, endog, weights, variance_by, group_effects, self.shared_shocks
-        )
-        self.period = errors.choose_period(period, series) if averages else None
-        self._process = parts.around(
-            SARIMA((1, 0, 1))
-            if averages
-            else errors.serial_process(self.order, self.seasonal_order, series, has_parts=parts.any)
-        )
+        parts = Parts.read(
+            series, endog, weights, variance_by, group_effects, self.shared_shocks, random_slopes,
+            self.time_effects,
+        )  # fmt: skip
+        self.period = errors.choose_period(period, series) if has_season else None
+        serial = errors.serial_process(self.order, self.seasonal_order, series, has_parts=parts.any)
+        parts = parts.with_random_level(serial)
+        self._process = parts.around(serial)
         self._fitted_errors: tuple[ErrorProcess, FloatArray] | None = None
         quoted = f"order={self.order!r}"
         if self.seasonal_order:
@@ -141,7 +157,9 @@ class ARIMAGLS(GLSModel):
         self._start(series, parts.layout, self._process, quoted, hasconst)
         self._families: list[Family] = []
         if averages:
-            self._families = errors.families(self._design, parts, self.period, self.unit_root)
+            self._families = errors.families(
+                self._design, parts, serial, self.period, self.unit_root
+            )
         self.weights, self.variance_by = parts.weights, parts.variance_by
         self.group_effects = parts.group_effects
         #: The names under which new data may hold each row's weight and level.
@@ -156,7 +174,10 @@ class ARIMAGLS(GLSModel):
 
     @property
     def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:
-        return self._process, self._families
+        process, fitted = self._process, self._errors and WithParts.of(self._errors[0])
+        if fitted and fitted.level_log_sds:
+            process = replace(WithParts.of(process), level_log_sds=fitted.level_log_sds)
+        return process, self._families
 
     @property
     def _errors(self) -> tuple[ErrorProcess, FloatArray] | None:
@@ -204,6 +225,9 @@ class ARIMAGLS(GLSModel):
         correction = read_fit_keywords("fit", kwargs, valid, correction)
         estimator = Estimator.of(choose("method", method, ErrorProcess.methods), self._process)
         max_ar, average = check_between("max_ar", max_ar, 0, 1), None
+        if not self._families:
+            estimator = with_free_variances(estimator)
+        check_constant_levels(self._design, self.endog[self._order], estimator.process)
         if self._families:
             require_reml(fold(correction), estimator)
             average = Average(

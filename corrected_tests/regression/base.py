@@ -34,6 +34,7 @@ from .inference.averaging import Family
 from .inference.catalogue import require_reml
 from .inference.moments import default_nsim
 from .inference.references import MomentSource, References
+from .inference.variances import is_pooled, pool
 
 
 class Rows(NamedTuple):
@@ -241,8 +242,15 @@ class GLSModel(FormulaModel, RegressionModel):
         design, endog = self._design, self.endog[self._order, None]
         nsim, seed = default_nsim(nsim, design.nobs), resolve_seed(rng)
         with activity("Fitting"):
+            variances = (
+                pool(design, endog, estimator.process) if is_pooled(estimator.process) else None
+            )
+            if variances is not None:
+                estimator = replace(estimator, process=variances.given_to(estimator.process))
             fit = Fit.of(design, estimator, endog)
-        return References(design, endog, estimator, nsim, seed, max_ar, table, fit)
+        references = References(design, endog, estimator, nsim, seed, max_ar, table, fit)
+        references.variances = variances
+        return references
 
     def _fitted(self, fit: Fit) -> GLSModel:
         """Return a result's own whitened copy of the model, which later fits cannot change."""

@@ -103,7 +103,7 @@ def test_variances_do_not_depend_on_the_labels():
 
 def test_even_times_make_the_continuous_process_an_ar1():
     data = sites(count=2).assign(t=lambda rows: 2.5 * rows["t"])
-    uneven = ctf.arimagls("y ~ x", data, irregular=True, **PANEL).fit("ml")
+    uneven = ctf.arimagls("y ~ x", data, irregular=True, **AR1, **PANEL).fit("ml")
     even = ctf.arimagls("y ~ x", data, **AR1, **PANEL).fit("ml")
     assert_allclose([*uneven.params, uneven.llf], [*even.params, even.llf], rtol=1e-5)
     assert uneven.error_params["ar.L1"] ** 2.5 == pytest.approx(

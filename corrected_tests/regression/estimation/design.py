@@ -55,6 +55,8 @@ class Design:
     absorbed: int = 0
     lost: FloatArray | None = None
     lost_basis: FloatArray | None = None
+    #: The process, if it absorbs more than the regressors that it removes.
+    absorber: ErrorProcess | None = None
 
     @classmethod
     def of(cls, exog: FloatArray, layout: Layout) -> Design:
@@ -88,11 +90,12 @@ class Design:
             return self
         white = process.whiten(self.layout, np.zeros(process.size), self.basis)[0]
         kept, removed = self._split(white * np.exp(self.layout.typical_log_sd))
+        absorber = process if absorbed > removed.shape[1] else None
         if not removed.size:
-            return replace(self, absorbed=absorbed)
+            return replace(self, absorbed=absorbed, absorber=absorber)
         return Design(
             self.layout, self.basis @ kept, self.to_params @ kept, False, absorbed,
-            self.to_params @ removed, self.basis @ removed,
+            self.to_params @ removed, self.basis @ removed, absorber,
         )  # fmt: skip
 
     def _split(self, image: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -112,8 +115,21 @@ class Design:
 
     def drift_directions(self, process: ErrorProcess) -> FloatArray:
         """Return the same for the regressors that one more unit root than `process` has removes."""
+        if self.layout.elapsed is not None:
+            return self._split(self.without_lines(self.basis))[1]
         differences = process.further_differenced()
         return self._split(differences.whiten(self.layout, np.empty(0), self.basis)[0])[1]
+
+    def without_lines(self, columns: FloatArray) -> FloatArray:
+        """Return what a straight line in time, for each series, leaves of (T, k) columns."""
+        series, starts = self.layout.series, np.flatnonzero(self.steps == 0)
+
+        def fitted(direction: FloatArray, values: FloatArray) -> FloatArray:
+            squares = np.add.reduceat(direction**2, starts).clip(1e-300)
+            return direction * (np.add.reduceat(direction * values, starts) / squares)[series]
+
+        ones, ages = np.ones((self.nobs, 1)), self.layout.ages[:, None]
+        return columns - fitted(ones, columns) - fitted(ages - fitted(ones, ages), columns)
 
     @property
     def steps(self) -> IntArray:
@@ -136,6 +152,10 @@ class Design:
     def df(self) -> int:
         return self.count - self.k
 
+    @property
+    def to_coordinates(self) -> FloatArray:
+        return to_coordinates(self.to_params, self.lost)
+
     def fingerprint(self) -> str:
         """Return a key that is equal for designs with the very same numbers."""
         parts = (*self.layout.per_row().values(), self.basis, self.to_params)
@@ -145,8 +165,21 @@ class Design:
         """Express restrictions on the parameters as restrictions on the coordinates."""
         return matrix @ self.to_params
 
+    def without_absorbed(self, endog: FloatArray) -> FloatArray:
+        """Take out levels that the filter would, before they can swamp a sum of squares."""
+        if self.absorber is None:
+            return endog
+        inputs = self.layout, np.zeros(self.absorber.size)
+        white = self.absorber.whiten(*inputs, endog.reshape(self.nobs, -1))[0]
+        return self.absorber.colour(*inputs, white).reshape(endog.shape)
+
+    def project(self, endog: FloatArray) -> FloatArray:
+        """Return the coordinates that leave `residuals`."""
+        return self.basis.T @ self.without_absorbed(endog)
+
     def residuals(self, endog: FloatArray) -> FloatArray:
-        """Return the OLS residuals of each column."""
+        """Return the OLS residuals of each column, from which GLS need only shift `project`."""
+        endog = self.without_absorbed(endog)
         if self.lost_basis is not None:
             endog = endog - self.lost_basis @ (self.lost_basis.T @ endog)
         return endog - self.basis @ (self.basis.T @ endog)
@@ -182,7 +215,7 @@ class Design:
         inverse = np.linalg.inv(gram[:, :-1, :-1])
         shift = np.einsum("dab,db->da", inverse, gram[:, :-1, -1])
         rss = gram[:, -1, -1] - np.einsum("da,da->d", shift, gram[:, :-1, -1])
-        return Fits(nodes, endog.T @ self.basis + shift, inverse, rss / self.df)
+        return Fits(nodes, self.project(endog).T + shift, inverse, rss / self.df)
 
     def innovations(self, process: ErrorProcess, endog: FloatArray, fits: Fits) -> FloatArray:
         """Return the (draws, T) whitened residuals."""
@@ -195,3 +228,9 @@ def involves_lost(matrix: FloatArray, to_params: FloatArray, lost: FloatArray | 
     if lost is None:
         return np.zeros(len(matrix), dtype=bool)
     return np.linalg.norm(matrix @ lost, axis=1) > 1e-7 * np.linalg.norm(matrix @ to_params, axis=1)
+
+
+def to_coordinates(to_params: FloatArray, lost: FloatArray | None) -> FloatArray:
+    """Return the restrictions on the parameters that pick out each coordinate."""
+    whole = to_params if lost is None else np.hstack([to_params, lost])
+    return np.linalg.inv(whole)[: to_params.shape[1]]

@@ -11,7 +11,7 @@ from ..._linalg import invert_triangle, log_abs_det, qr_triangle
 from ..._typing import BoolArray, FloatArray
 from ...processes.base import ErrorProcess
 from ...processes.records import Estimates
-from .design import Design, Fits, involves_lost
+from .design import Design, Fits, involves_lost, to_coordinates
 from .estimators import Estimator
 
 
@@ -48,11 +48,11 @@ class Fit:
         white, log_det = estimator.process.whiten(design.layout, node, columns)
         triangle = qr_triangle(white)
         factor, rss = invert_triangle(triangle[:-1, :-1]), float(triangle[-1, -1] ** 2)
-        coordinates = design.basis.T @ endog[:, 0] + factor @ triangle[:-1, -1]
+        coordinates = design.project(endog[:, 0]) + factor @ triangle[:-1, -1]
         if design.lost is None:
             log_det_gram = -2 * log_abs_det(design.to_params @ factor)
         else:
-            left = triangle[:-1, :-1] @ _to_coordinates(design.to_params, design.lost)
+            left = triangle[:-1, :-1] @ design.to_coordinates
             log_det_gram = 2 * np.log(np.abs(np.diag(np.linalg.qr(left.T, mode="r")))).sum()
         return cls(
             estimator, node, bool(found.converged[0]), design.nobs, design.to_params,
@@ -111,7 +111,7 @@ class Fit:
     @property
     def to_coordinates(self) -> FloatArray:
         """The restrictions on the parameters that pick out each coordinate."""
-        return _to_coordinates(self.to_params, self.lost)
+        return to_coordinates(self.to_params, self.lost)
 
     def involves_lost(self, matrix: FloatArray) -> BoolArray:
         """Say for each restriction on the parameters whether the data cannot speak to it."""
@@ -121,8 +121,3 @@ class Fit:
         """Return the fit as a batch of one."""
         fields = (self.node, self.coordinates, self.factor @ self.factor.T, self.rss / self.df)
         return Fits(*(np.array([field]) for field in fields))
-
-
-def _to_coordinates(to_params: FloatArray, lost: FloatArray | None) -> FloatArray:
-    whole = to_params if lost is None else np.hstack([to_params, lost])
-    return np.linalg.inv(whole)[: to_params.shape[1]]

@@ -17,7 +17,7 @@ from ..._typing import FloatArray, IntArray
 from ...base.hypothesis import Hypothesis
 from ...corrections.integrated import IntegratedF, IntegratedT
 from ...corrections.names import Correction
-from ...corrections.reference import TReference
+from ...corrections.reference import Reference, TReference
 from ...processes import newton
 from ...processes.base import ErrorProcess
 from ...simulation import generator
@@ -30,6 +30,7 @@ from .mixture import Mixture, join_nodes, spread_of
 from .question import Question
 from .references import NODE_STREAM, References
 from .sampling import Sampler, node_budget
+from .variances import is_pooled, pool
 
 _NEGLIGIBLE = 1e-9
 
@@ -60,6 +61,9 @@ class Average(References):
         nsim: int,
         seed: int,
     ) -> None:
+        if is_pooled(families[0].process):
+            self.variances = variances = pool(design, endog, families[0].process)
+            families = [Family(variances.given_to(process), prior) for process, prior in families]
         self.families = families
         self._df_share = policy.heavy_tailed_share(design.df)
         with activity("Weighing the families of errors"):
@@ -69,12 +73,10 @@ class Average(References):
         self.single = References(
             best.design, endog, estimator, nsim, seed, fit=_fit_family(best, estimator)
         )
+        self.single.variances = self.variances
         super().__init__(design, endog, estimator, nsim, seed)
         mixture = _join(design, samplers, self.weights)
-        if mixture.unit_root is None:
-            guard = Guard.capped(design, [(each.process, each.best_node) for each in samplers])
-        else:
-            guard = Guard.with_unit_roots(design, _survey(design, samplers))
+        guard = guard_of_families(design, [(each.process, each.best_node) for each in samplers])
         self._parts.update(mixture=[(np.arange(1), mixture)], guard=guard)
         self.fit = _summarise(design, endog, mixture, guard, self.single.fit)
 
@@ -100,26 +102,19 @@ class Average(References):
         return self.single.moments
 
     def mix(self, correction: Correction, question: Question) -> IntegratedT | IntegratedF:
-        """Mix the nodes' exact tests. All but ``integrated`` tilt, and allow for heavy tails."""
-        mixture, guard, level = self.mixture, self.guard, correction.option("level", "population")
-        name = "integrated" if correction.kind == "integrated" else "averaged"
-        unbounded, reason = None, "The test is averaged over the families of error processes."
-        if mixture.unit_root is not None and guard.involves_level(question.restriction):
-            if level == "stationary":
-                mixture, name = mixture.take(~mixture.unit_root), f"{name}, stationary"
-                reason = "The level is tested under the stationary families alone."
-            elif level == "sample":
-                reason = "Under a unit root, the level is that of the sample's own period."
-            else:
-                unbounded = guard.levels
-                reason = "The hypothesis involves a level, which a unit root leaves unidentified."
-        tilt = None if name == "integrated" else guard.log_tilt(mixture, question.restriction)
-        reference = mixture.reference(
-            question, name, log_tilt=tilt, unbounded=unbounded, single=True
-        )
-        reference.reason, reference.unidentified = reason, unbounded is not None
-        if correction.kind != "integrated":
-            reference.df_share = self._df_share
+        """Return the reference of this sample; see `mix`."""
+        if self.variances is None:
+            return mix(self.mixture, self.guard, correction, question, self._df_share, single=True)
+        df, inflation = self.allowance(question.restriction)
+        mixture = replace(self.mixture, scale=self.mixture.scale * inflation)
+        share = policy.heavy_tailed_share(df)
+        reference = mix(mixture, self.guard, correction, question, share, single=True)
+        reference.df_share *= df / self.df
+        reference.shown_df = df
+        return reference
+
+    def allow_for_variances(self, reference: Reference, restriction: FloatArray) -> Reference:
+        """Return the test as it is: `mix` has allowed for them at each node."""
         return reference
 
     def family_pvalues(
@@ -145,6 +140,36 @@ class Average(References):
             effect = hypothesis.effect[0] + np.average(effects[own], weights=weights[own])
             answers.append((int(family), float(effect), replace(whole, **arrays)))
         return answers
+
+
+def mix(
+    mixture: Mixture,
+    guard: Guard,
+    correction: Correction,
+    question: Question,
+    df_share: float,
+    *,
+    single: bool,
+) -> IntegratedT | IntegratedF:
+    """Mix the nodes' exact tests. All but ``integrated`` tilt, and allow for heavy tails."""
+    level = correction.option("level", "population")
+    name = "integrated" if correction.kind == "integrated" else "averaged"
+    unbounded, reason = None, "The test is averaged over the families of error processes."
+    if mixture.unit_root is not None and guard.involves_level(question.restriction):
+        if level == "stationary":
+            mixture, name = mixture.take(~mixture.unit_root), f"{name}, stationary"
+            reason = "The level is tested under the stationary families alone."
+        elif level == "sample":
+            reason = "Under a unit root, the level is that of the sample's own period."
+        else:
+            unbounded = guard.levels
+            reason = "The hypothesis involves a level, which a unit root leaves unidentified."
+    tilt = None if name == "integrated" else guard.log_tilt(mixture, question.restriction)
+    reference = mixture.reference(question, name, log_tilt=tilt, unbounded=unbounded, single=single)
+    reference.reason, reference.unidentified = reason, unbounded is not None
+    if correction.kind != "integrated":
+        reference.df_share = df_share
+    return reference
 
 
 def _sample(
@@ -189,16 +214,16 @@ def _level_log_det(design: Design, differenced: Design) -> float:
     return 0.0 if differenced is design else -float(np.log(np.bincount(design.layout.series)).sum())
 
 
-def _survey(design: Design, samplers: Sequence[Sampler]) -> tuple[FloatArray, FloatArray]:
-    """Return the factors and determinants that set the cap: those of ARIMA(1,1,1)."""
-    integrated = (each for each in samplers if each.process.integrated)
-    sampler = min(integrated, key=lambda each: abs(each.process.k_serial - 2))
-    nodes = sampler.process.survey(sampler.best_node)
-    mixture = Mixture.at(
-        sampler.design, sampler.process, sampler.endog, nodes, np.ones((len(nodes), 1))
-    )
-    mixture = mixture if sampler.design is design else _restore_levels(design, sampler, mixture)
-    return mixture.factors, mixture.log_dets
+def guard_of_families(design: Design, surveys: Sequence[tuple[ErrorProcess, FloatArray]]) -> Guard:
+    """Return the guard of processes, each given with a node. ARIMA(1,1,1) sets the cap, if any."""
+    integrated = [survey for survey in surveys if survey[0].integrated]
+    if not integrated:
+        return Guard.capped(design, surveys)
+    process, near = min(integrated, key=lambda survey: abs(survey[0].k_serial - 2))
+    own, nodes, ones = design.under(process), process.survey(near), np.ones((design.nobs, 1))
+    mixture = Mixture.at(own, process, ones, nodes, np.ones((len(nodes), 1)))
+    mixture = restore_levels(design, own, ones, mixture)
+    return Guard.with_unit_roots(design, (mixture.factors, mixture.log_dets))
 
 
 def _fit_family(sampler: Sampler, estimator: Estimator) -> Fit:
@@ -220,9 +245,7 @@ def _join(design: Design, samplers: Sequence[Sampler], weights: FloatArray) -> M
     for family, (sampler, weight) in enumerate(zip(samplers, weights, strict=True)):
         if weight < _NEGLIGIBLE and family != best_stationary:
             continue
-        own = sampler.mixture()
-        if sampler.design is not design:
-            own = _restore_levels(design, sampler, own)
+        own = restore_levels(design, sampler.design, sampler.endog, sampler.mixture())
         nodes, halves = np.zeros((len(own.nodes), width)), np.asarray(own.halves) + 2 * sets
         nodes[:, : sampler.process.size], sets = own.nodes, halves.max() // 2 + 1
         scaled = own.weights * max(weight, 1e-200)
@@ -241,15 +264,17 @@ def _join(design: Design, samplers: Sequence[Sampler], weights: FloatArray) -> M
     )
 
 
-def _restore_levels(design: Design, sampler: Sampler, mixture: Mixture) -> Mixture:
-    """Give differenced nodes the levels at which each series' residuals average zero."""
-    own = sampler.design
+def restore_levels(design: Design, own: Design, endog: FloatArray, mixture: Mixture) -> Mixture:
+    """Give nodes fitted on the differences `own` the levels at which the residuals average 0."""
+    if own is design:
+        return mixture
     assert own.lost_basis is not None
     kept, lost = design.basis.T @ own.basis, design.basis.T @ own.lost_basis
     factors = np.empty((design.k, design.k, len(mixture.nodes))).T
     factors[:, :, : own.k] = spread_of(mixture.factors, kept).T
     factors[:, :, own.k :] = lost * np.exp(design.layout.typical_log_sd)
-    coordinates = (kept @ mixture.coordinates.T + lost @ (own.lost_basis.T @ sampler.endog)).T
+    levels = lost @ (own.lost_basis.T @ endog)
+    coordinates = (kept @ mixture.coordinates.T + levels.T[:, :, None]).T
     log_dets = mixture.log_dets + _level_log_det(design, own)
     return replace(mixture, coordinates=coordinates, factors=factors, log_dets=log_dets)
 

@@ -229,7 +229,10 @@ def _answers(
     table = OF_AVERAGE if isinstance(references, Average) else OF_PROCESS
     require_built(correction, table)
     request = Request(references, correction, question, caution, question.samples)
-    return table[correction.kind](request)
+    for samples, reference in table[correction.kind](request):
+        if correction.kind != "plain":
+            reference = references.allow_for_variances(reference, question.restriction)
+        yield samples, reference
 
 
 def _on_scale(reference: Reference, request: Request) -> Reference:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ..._typing import FloatArray, IntArray
 from ...base.serial import SerialCorrelationTest, check_lags, count_pairs, ljung_box
@@ -14,16 +14,21 @@ from ...corrections.reference import f_tail
 from ...data.time.steps import longest_span
 from ...exceptions import NotAvailableError
 from ...processes import newton
+from ...processes.common import RandomSlopes
 from ...processes.parts import WithParts
 from ...processes.records import Criterion
 from ..estimation.design import Design, Fits
 from ..estimation.estimators import Estimator, unit_residuals
 from .references import References
+from .variances import own_innovations
 
 # Beyond this many rows, chi-squared serves as well as simulated refits.
 _SIMULATED_ROWS = 1000
-# The level of each of the three checks of several series.
+# The level of each of the checks of several series.
 _CAUTION_LEVEL = 0.02
+# Trends are checked, on about so many rows, if this share of some regressor is a trend in a series.
+_TRENDING_SHARE = 0.1
+_ROWS_FOR_TRENDS = 1000
 
 
 def serial_correlation(
@@ -59,7 +64,12 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
         return []
     parts = WithParts.of(process)
     kept = ~process.absorbed(layout)
-    white = design.innovations(process, endog, references.fits)[0, kept]
+    if parts.time_effects:
+        # Absorbing the effects mixes the series, so the rows are taken without them instead.
+        kept = parts.period_effects(layout).left
+        white = own_innovations(design, endog, parts, fit.node)[kept]
+    else:
+        white = design.innovations(process, endog, references.fits)[0, kept]
     series = np.unique(layout.series[kept], return_inverse=True)[1]
     found = []
     if len(parts.levels) <= layout.series[-1]:
@@ -69,12 +79,21 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
     if not (parts.group_effects or process.integrated or own_constants):
         pvalue = _group_levels(design, endog, parts, fit.node)
         found.append((pvalue, "The groups' levels differ", "group_effects='random' or 'fixed'"))
-    if not parts.shared_shocks:
+    if not parts.slopes and _has_trending_regressors(design):
+        pvalue = _group_trends(design, endog, parts, fit.node)
+        found.append((pvalue, "The groups' trends differ", "random_slopes=True"))
+    if not (parts.shared_shocks or parts.time_effects):
         standard = (
             white / np.sqrt(np.bincount(series, white**2) / np.bincount(series) + 1e-300)[series]
         )
         pvalue = _anova(standard, np.unique(periods[kept], return_inverse=True)[1])
-        found.append((pvalue, "The groups share shocks in the same periods", "shared_shocks=True"))
+        found.append(
+            (
+                pvalue,
+                "The groups share shocks in the same periods",
+                "shared_shocks=True or time_effects=True",
+            )
+        )
     return [
         f"{finding} ({pvalue_in_words(pvalue)}), which the model does not allow for, so its "
         f"p-values may be too small. Use ARIMAGLS with {remedy}."
@@ -94,13 +113,59 @@ def _anova(values: FloatArray, sets: IntArray) -> float:
 
 
 def _group_levels(design: Design, endog: FloatArray, parts: WithParts, node: FloatArray) -> float:
-    """Return the p-value of the REML likelihood ratio for a random level in each series.
+    """Return the p-value of the REML likelihood ratio for a random level in each series."""
+    parts, node = _in_general_form(parts, node)
+    return _pvalue_of_part(
+        design, design.residuals(endog), parts, node, replace(parts, group_effects="random")
+    )
 
-    The innovations alone would not do: a fit takes such levels for persistence, and hides them.
-    """
+
+def _has_trending_regressors(design: Design) -> bool:
+    """Say whether trends of the series' own could be taken for some regressor's effect."""
+    series = design.layout.series
+    if not design.k or np.bincount(series).max() < 3:
+        return False
+    means = (
+        np.add.reduceat(design.basis, np.flatnonzero(design.steps == 0))
+        / np.bincount(series)[:, None]
+    )
+    trending = design.basis - means[series] - design.without_lines(design.basis)
+    # A regressor that is noise has one row's worth of trend in each series.
+    by_chance = (series[-1] + 1) / design.nobs
+    return bool(np.linalg.norm(trending, 2) ** 2 > by_chance + _TRENDING_SHARE * (1 - by_chance))
+
+
+def _group_trends(design: Design, endog: FloatArray, parts: WithParts, node: FloatArray) -> float:
+    """Return the same for a random slope in time, from the first series of a large panel."""
+    parts, node = _in_general_form(parts, node)
+    layout, residuals = design.layout, design.residuals(endog)
+    rows = layout.series <= max(layout.series[min(_ROWS_FOR_TRENDS, layout.nobs - 1)], 9)
+    if not rows.all():
+        layout, residuals = layout.take(rows), residuals[rows]
+        design = Design.of(linalg.orth(design.basis[rows], rcond=1e-9), layout).under(parts)
+    ages = layout.ages[:, None]
+    design = replace(design, layout=replace(layout, slopes=ages))
+    larger = replace(parts, slopes=RandomSlopes.of(("time",), ages))
+    return _pvalue_of_part(design, residuals, parts, node, larger)
+
+
+def _in_general_form(parts: WithParts, node: FloatArray) -> tuple[WithParts, FloatArray]:
     general, start = parts.serial.general_form(node[: parts.k_serial])
-    parts, node = replace(parts, serial=general), np.r_[start, node[parts.k_serial :]]
-    residuals, reml, serial = unit_residuals(design, endog), Criterion(True, False), parts.k_serial
+    return replace(parts, serial=general), np.r_[start, node[parts.k_serial :]]
+
+
+def _pvalue_of_part(
+    design: Design, residuals: FloatArray, parts: WithParts, node: FloatArray, larger: WithParts
+) -> float:
+    """Compare the restricted likelihoods with and without one more random effect.
+
+    The innovations alone would not do: a fit takes such effects for persistence, and hides them.
+    """
+    residuals, reml, serial = (
+        unit_residuals(design, residuals),
+        Criterion(True, False),
+        parts.k_serial,
+    )
 
     def height(process: WithParts, start: FloatArray) -> float:
         if not process.size:
@@ -108,10 +173,18 @@ def _group_levels(design: Design, endog: FloatArray, parts: WithParts, node: Flo
                 Estimator("reml", process).objective_at_nodes(design, residuals, start[None]).item()
             )
         inputs = (process, design.layout, design.basis, residuals, reml)
-        # The fit may be on the boundary, or have taken the levels for persistence.
+        # The fit may be on the boundary, or have taken the effects for persistence.
         starts = np.array([start, np.r_[start[:serial] / 2, start[serial:]]])
         return float(newton.search(*inputs, starts=starts, tolerance=1e-2).heights.max())
 
-    start = np.insert(node, serial, 0.0)
-    gain = height(replace(parts, group_effects="random"), start) - height(parts, node)
-    return float(special.ndtr(-np.sqrt(max(2 * gain, 0.0))))
+    known = dict(zip(parts.names, node, strict=True))
+    start = np.array([known.get(name, 0.0) for name in larger.names])
+    ratio, added = (
+        max(2 * (height(larger, start) - height(parts, node)), 0.0),
+        larger.size - parts.size,
+    )
+    # A variance of zero is on the boundary (Stram and Lee 1994).
+    return (
+        float(special.chdtrc(added, ratio) + (special.chdtrc(added - 1, ratio) if added > 1 else 0))
+        / 2
+    )

@@ -71,7 +71,7 @@ class Mixture:
             shift = np.einsum("ban,bn->an", fits.factors.T, fits.scores.T[0]).T[:, :, None]
         else:
             shift = fits.factors @ fits.scores
-        coordinates = shift + design.basis.T @ endog
+        coordinates = shift + design.project(endog)
         log_dets = fits.log_det_v + fits.log_det_gram
         return cls(
             nodes, weights, coordinates, fits.factors, fits.rss / design.df, log_dets, design.df

@@ -75,6 +75,23 @@ FEWEST_DF = 5
 #: and the rest, it is cut back to these quantiles. No test or interval depends on them.
 KEPT_QUANTILES = (0.9, 0.9, 0.97)
 
+#: Uneven times have a stationary family, and a random walk with this prior (arima.uneven).
+UNEVEN_UNIT_ROOT_PRIOR = 0.5
+
+#: The spread of pooled log variances starts from so many levels with this variance. With few
+#: levels that keeps a noisy one from borrowing too much from the others (arima.sites).
+PRIOR_LEVELS = 2
+PRIOR_SPREAD = 1.0
+#: The prior probability that a noisy level is unlike the rest, and the degrees of freedom that it
+#: then borrows. Without this its variance is shrunk, and its tests reject too often (arima.panels).
+ODD_LEVEL_PRIOR = 0.2
+ODD_LEVEL_DF = 1.0
+#: How far below the median a log variance counts towards their spread: a tenth of the s.d.
+FARTHEST_LOG_VARIANCE = 4.6
+#: The factor of Meier's term for estimated weights: 4 without pooling, and 2 if the pooled
+#: distribution were known (arima.sites).
+WEIGHTS_INFLATION = 3.0
+
 
 def heavy_tailed_share(df: float) -> float:
     """Return the share of `df` degrees of freedom that each node's test has in an average."""

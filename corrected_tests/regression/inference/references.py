@@ -10,7 +10,9 @@ import numpy as np
 from ..._progress import activity
 from ..._typing import FloatArray, IntArray, Numbers
 from ...base.contrast import data_removed
+from ...corrections.allowance import Allowance, allowing
 from ...corrections.expansion import Expansion
+from ...corrections.reference import Reference
 from ...corrections.satterthwaite import CovarianceSensitivity
 from ...processes.base import ErrorProcess
 from ...processes.records import GramDerivatives
@@ -26,6 +28,7 @@ from .mixture import Mixture
 from .moments import Moments, NullDraws, Simulation, exact_moments, expand
 from .question import Question
 from .sampling import Sampler, node_budget
+from .variances import PooledVariances
 
 NODE_STREAM = 3
 _LONGEST_PREPARED_MIXTURE = 2000
@@ -49,6 +52,8 @@ class References:
 
     #: A calibration that a study made in advance, for its one hypothesis.
     worst_case: WorstCase | None = None
+    #: The variances of one sample's levels, if the process was given them.
+    variances: PooledVariances | None = None
 
     def __init__(
         self,
@@ -78,7 +83,22 @@ class References:
 
     def as_batch(self) -> References:
         """Return the same sample as a batch, which gets NaN where a fit gets an error."""
-        return References(*self.data("A test"), self.estimator, self.nsim, self.seed)
+        batch = References(*self.data("A test"), self.estimator, self.nsim, self.seed)
+        batch.variances = self.variances
+        return batch
+
+    def allowance(self, restriction: FloatArray) -> Allowance:
+        """Return what restrictions on the coordinates must allow for pooled variances."""
+        if self.variances is None:
+            return Allowance(self.df, 1.0)
+        own = self.fit if self.is_single else self.data("A test")[0]
+        return self.variances.allowance(restriction @ own.to_coordinates, self.df)
+
+    def allow_for_variances(self, reference: Reference, restriction: FloatArray) -> Reference:
+        """Return a corrected test with that allowance."""
+        if self.variances is None:
+            return reference
+        return allowing(reference, self.allowance(restriction), self.df)
 
     def data(self, what: str) -> tuple[Design, FloatArray]:
         """Return the design and the responses in time order, which `what` needs."""

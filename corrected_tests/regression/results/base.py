@@ -147,6 +147,8 @@ class GLSResults(
         limits = np.reshape(
             [single.mixture.quantiles(at, [tail, 1 - tail]) for at in named], (-1, 2)
         )
+        if single.variances is not None:
+            limits[1 - len(single.variances.dfs) :] = single.variances.ratio_limits(alpha)
         ends = np.minimum(limits[:, 0], estimates), np.maximum(limits[:, 1], estimates)
         return pd.DataFrame(dict(enumerate(ends)))
 
@@ -248,6 +250,8 @@ class GLSResults(
         """
         fit = self._single.fit
         count, nobs = len(fit.coordinates) + fit.estimator.k_free + dk_params, fit.count
+        if self._single.variances is not None:
+            count += len(self._single.variances.dfs) - 1
         spare = nobs - count - 1
         penalties = {
             "aic": 2.0,

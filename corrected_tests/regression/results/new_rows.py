@@ -14,7 +14,7 @@ from ...data.frames import as_new_rows, as_pandas
 from ...data.labels import match_columns
 from ...exceptions import DataError, OptionError
 from ...processes.parts import WithParts
-from ..errors import check_weights
+from ..parts import TIME_SLOPE, check_weights
 
 if TYPE_CHECKING:
     from ..base import GLSModel
@@ -54,8 +54,8 @@ def new_variances(
     weights: RowValues | None,
     variance_by: RowValues | None = None,
 ) -> dict[str, Any]:
-    """Return those of a layout's ``log_sd`` and ``levels`` that are known for new rows."""
-    process, known = WithParts.of(model.assumed_errors[0]), {}
+    """Return what is known of new rows' ``log_sd``, ``levels`` and ``slopes``."""
+    process, known = WithParts.of(model.assumed_errors[0]), dict[str, Any]()
     columns = getattr(model, "_columns", {})
     for role, value, used in (
         ("weights", weights, process.weighted),
@@ -70,7 +70,23 @@ def new_variances(
                 known["log_sd"] = -np.log(checked) / 2
             else:
                 known["levels"] = _level_numbers(values, process.levels)
+    if process.slopes:
+        known["slopes"] = _slope_values(model, exog, count, process.slopes.labels)
     return known
+
+
+def _slope_values(
+    model: GLSModel, exog: RowValues | None, count: int, labels: tuple[str, ...]
+) -> FloatArray:
+    """Return the new rows' variables that have a random slope, with NaN for time itself."""
+    values, names = np.full((count, len(labels)), np.nan), list(map(str, model.exog_names))
+    if named := [j for j, label in enumerate(labels) if label != TIME_SLOPE]:
+        if exog is None and count != len(model.exog):
+            raise DataError("A forecast needs the regressors' future values. Pass them as exog.")
+        is_frame = isinstance(as_new_rows(exog), pd.DataFrame)
+        rows = model.exog if exog is None else read_regressors(model, exog, is_frame)[0]
+        values[:, named] = rows[:, [names.index(labels[j]) for j in named]]
+    return values
 
 
 def _level_numbers(values: pd.Series, levels: tuple[str, ...]) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import IntArray
 from ...base.contrast import CorrectedTTest
 from ...base.tables import format_number, pvalue_in_words
+from ...processes.parts import WithParts
 from ..estimation.fit import Fit
 from ..inference import policy
 from ..inference.averaging import Average
@@ -52,9 +53,17 @@ def notes_of(evidence: Evidence) -> list[str]:
     else:
         notes, differenced = _about_process(evidence), fit.process.integrated
     if fit.removed.any():
+        differenced = differenced and not WithParts.of(fit.process).time_effects
         cause = "Differencing removes" if differenced else "The fixed effects remove"
         removed = _listed(evidence.labels[fit.removed])
         notes.append(f"{cause} {removed}: not identified, and not tested.")
+    if references.variances is not None:
+        log_sds = references.variances.log_sds
+        notes.append(
+            f"The variances of the {len(log_sds)} levels are pooled. The largest s.d. is "
+            f"{np.exp(np.ptp(log_sds)):.3g} times the smallest, and corrected tests allow "
+            "for their estimation."
+        )
     return [*notes, *evidence.cautions]
 
 
@@ -83,7 +92,7 @@ def _about_process(evidence: Evidence) -> list[str]:
             f"{average.weights.max():.0%} of the weight. It does not allow for that choice; "
             "correction='auto' does."
         )
-    if not process.k_free:
+    if not process.k_free and references.variances is None:
         notes.append("Nothing about the errors' correlation is estimated: t and F are exact.")
     elif set(used) <= {"t", "normal", "removed"}:
         notes.append("P-values and intervals are not corrected for the estimation of the errors.")
@@ -132,7 +141,7 @@ def _about_average(evidence: Evidence, average: Average) -> list[str]:
         average.guard.involves_level(row[None] @ fit.to_params) for row in rows[~fit.removed]
     ]
     levels = np.zeros(len(labels), dtype=bool)
-    levels[~fit.removed] = np.array(involved) & (average.unit_root_weight > 0)
+    levels[~fit.removed] = np.array(involved, dtype=bool) & (average.unit_root_weight > 0)
     tested = np.flatnonzero(~levels & ~fit.removed)
     if tested.size:
         notes.append(_dependence(evidence, average, tested))

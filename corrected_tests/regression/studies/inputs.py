@@ -64,7 +64,7 @@ class Setting:
         usual_ar, usual_ma = self.process.study_values()
         if self.families:
             walks = any(family.process.integrated for family in self.families)
-            usual_ar, usual_ma = (0.0, 0.5, 0.9, 1.0) if walks else (0.0, 0.5, 0.9), (-0.5, 0.5)
+            usual_ar, usual_ma = self.process.without_parts().values_under_average(walks)
         return grid_of_values(
             usual_ar if ar is None else ar,
             usual_ma if ma is None else ma,

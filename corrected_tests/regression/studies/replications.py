@@ -20,6 +20,7 @@ from ..inference.averaging import Average, Family
 from ..inference.calibration import WorstCase, calibrate
 from ..inference.catalogue import require_reml
 from ..inference.references import References
+from ..inference.variances import is_pooled, pool
 from .moment_table import MomentTable
 
 #: Innovations of unit variance.
@@ -124,13 +125,23 @@ class Study:
         return np.concatenate(list(each), axis=2)
 
     def _batches(self, endog: FloatArray) -> Iterator[References]:
-        """Fit the samples by the code of a user's fit: together, unless each is an average."""
+        """Fit as a user would: all samples together, unless each needs its own process."""
         design, settings = self.design, (self.nsim, self.fit_seed)
         if self.families:
             for column in endog.T:
                 yield Average(
                     design, column[:, None], self.families, self.estimator.method, *settings
                 )
+            return
+        if is_pooled(self.estimator.process):
+            for column in endog.T[:, :, None]:
+                variances = pool(design, column, self.estimator.process)
+                estimator = replace(
+                    self.estimator, process=variances.given_to(self.estimator.process)
+                )
+                batch = References(design, column, estimator, *settings, self.max_ar)
+                batch.variances = variances
+                yield batch
             return
         batch = References(design, endog, self.estimator, *settings, self.max_ar, self.table)
         batch.worst_case = self.worst_case

@@ -24,6 +24,7 @@ from ..estimation.estimators import Estimator
 from ..inference.calibration import DEFAULT_MAX_AR
 from ..inference.catalogue import further_corrections
 from ..inference.moments import default_nsim
+from ..parts import with_free_variances
 from .inputs import Setting
 from .moment_table import MomentTable
 from .replications import INNOVATIONS, Study
@@ -141,6 +142,8 @@ def size_study(
     reject_keywords("size_study", kwargs, size_study.__kwdefaults__ or ())
     setting = Setting.read(exog, order, time, groups, fixed or {})
     design, estimator = setting.design, Estimator.of(method, setting.process)
+    if not setting.families:
+        estimator = with_free_variances(estimator)
     cells = setting.cells(ar, ma)
     if nrep is None:
         nrep = 2000 if setting.process.has_fast_fits else 500
