@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _moved, _options
+from . import _moved, _options, _startup
 
 # Not lazy: statsmodels sets warning filters on import, which must come before the user's own.
 from . import exceptions as exceptions
@@ -57,11 +57,11 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return importlib.import_module(f".{name}", __name__)
-    if name not in _HOMES:
+    if name not in _HOMES and name not in _SUBMODULES:
         raise _options.missing_attribute(__name__, name)
-    value = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    with _startup.sparing_old_objects(collect=False):
+        module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+    value = globals()[name] = getattr(module, name) if name in _HOMES else module
     return value
 
 

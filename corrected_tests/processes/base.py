@@ -107,6 +107,13 @@ class ErrorProcess(ABC):
         """Mark the rows that only serve to fix unknown levels, as a first difference uses one."""
         return np.zeros(layout.nobs, dtype=bool)
 
+    def recursion(self, nodes: FloatArray) -> FloatArray | None:
+        """Return (r + 1, nodes) lag coefficients, from 1, that leave a moving average of order r.
+
+        With them, forecasts take a time that is linear in their steps.
+        """
+        return None
+
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         """Return the parameters as users know them, at each node."""
         return dict(zip(self.names, nodes.T, strict=True))
