@@ -66,8 +66,7 @@ class Average(References):
             families = [Family(variances.given_to(process), prior) for process, prior in families]
         self.families = families
         self._df_share = policy.heavy_tailed_share(design.df)
-        with activity("Weighing the families of errors"):
-            samplers, self.weights = _sample(design, endog, families, nsim, seed)
+        samplers, self.weights, mixture, guard = weigh_families(design, endog, families, nsim, seed)
         best = samplers[int(self.weights.argmax())]
         estimator = Estimator.of(method, best.process)
         self.single = References(
@@ -75,10 +74,8 @@ class Average(References):
         )
         self.single.variances = self.variances
         super().__init__(design, endog, estimator, nsim, seed)
-        mixture = _join(design, samplers, self.weights)
-        guard = guard_of_families(design, [(each.process, each.best_node) for each in samplers])
         self._parts.update(mixture=[(np.arange(1), mixture)], guard=guard)
-        self.fit = _summarise(design, endog, mixture, guard, self.single.fit)
+        self.fit = summarise(design, endog, mixture, guard, self.single.fit)
 
     @property
     def processes(self) -> list[ErrorProcess]:
@@ -172,6 +169,16 @@ def mix(
     return reference
 
 
+def weigh_families(
+    design: Design, endog: FloatArray, families: Sequence[Family], nsim: int, seed: int
+) -> tuple[list[Sampler], FloatArray, Mixture, Guard]:
+    """Return each family's sampler and weight, and the mixture of them all with its guard."""
+    with activity("Weighing the families of errors"):
+        samplers, weights = _sample(design, endog, families, nsim, seed)
+    guard = guard_of_families(design, [(each.process, each.best_node) for each in samplers])
+    return samplers, weights, _join(design, samplers, weights), guard
+
+
 def _sample(
     design: Design, endog: FloatArray, families: Sequence[Family], nsim: int, seed: int
 ) -> tuple[list[Sampler], FloatArray]:
@@ -196,7 +203,7 @@ def _sample(
         masses = np.exp(logs - logs.max(axis=1, keepdims=True))
         return masses / masses.sum(axis=1, keepdims=True)
 
-    needs = np.array([min(sampler.process.size, 3) for sampler in samplers])
+    needs = np.clip([sampler.process.size for sampler in samplers], 0.01, 3)
     for number, (sampler, need) in enumerate(zip(samplers, needs, strict=True)):
         sampler.explore(max(int(budget / 4 * need / needs.sum()), 32), others=samplers[:number])
     for nodes in (budget / 4, budget / 2):
@@ -279,7 +286,7 @@ def restore_levels(design: Design, own: Design, endog: FloatArray, mixture: Mixt
     return replace(mixture, coordinates=coordinates, factors=factors, log_dets=log_dets)
 
 
-def _summarise(
+def summarise(
     design: Design, endog: FloatArray, mixture: Mixture, guard: Guard, single: Fit
 ) -> Fit:
     """Return the record of the mixture's mean, and of its variance within and between nodes."""
