@@ -1,8 +1,8 @@
 """A latent serial process under noise of known variance, such as a count's or a survey's.
 
-The rows' covariance is the scale times ``(sd^2 C + diag(layout.noise)) / unit^2``. The scale stays
-free, as in quasi-likelihood and in Knapp and Hartung (2003), so every test is still a mixture of t
-tests. C is the serial covariance in units of how far the process wanders within a part of the
+The rows' covariance is the scale times ``sd^2 C + diag(layout.noise)``. That scale, the dispersion,
+stays free, as in quasi-likelihood and in Knapp and Hartung (2003), so every test is still a mixture
+of t tests. C is the serial covariance in units of how far the process wanders within a part of the
 sample, which has a limit at a unit root: ``sd`` means the same in every family.
 """
 
@@ -26,8 +26,8 @@ from .smoother import Record
 PRIOR_SPREAD = 1.2
 # Around a broken trend, a random walk strays as far as it does within this share of the sample.
 _HORIZON_SHARE, _LONGEST_HORIZON = 1 / 12, 24
-# Without latent errors, ``sd`` is this share of `unit`: a row without noise needs some variance.
-_NEXT_TO_NONE = 1e-7
+# The ``sd`` of counts without latent errors. A forecast has no noise, and needs some variance.
+_NEXT_TO_NONE = 1e-10
 
 
 @runtime_checkable
@@ -47,16 +47,14 @@ class Latent:
 
     #: The prior median of ``sd``, in the units of the response; 0 for no latent errors.
     typical_sd: float
-    #: A typical row's standard deviation. It keeps V near 1, whatever the response's units.
-    unit: float
     #: ``sd^2`` is the mean squared error of the forecasts up to so many periods ahead.
     horizon: int
 
     @classmethod
-    def of(cls, typical_sd: float, noise: FloatArray, longest_series: int) -> Latent:
-        """Describe rows that have about this `noise`."""
+    def of(cls, typical_sd: float, longest_series: int) -> Latent:
+        """Choose the horizon for series of up to so many rows."""
         horizon = min(max(round(_HORIZON_SHARE * longest_series), 1), _LONGEST_HORIZON)
-        return cls(typical_sd, float(np.hypot(typical_sd, np.median(noise) ** 0.5)), horizon)
+        return cls(typical_sd, horizon)
 
 
 @dataclass(frozen=True)
@@ -118,7 +116,7 @@ class WithNoise(ErrorProcess):
     def latent_sd(self, nodes: FloatArray) -> FloatArray:
         """Return ``sd`` at each node. The box's prior is uniform in arcsin."""
         if not self.size:
-            return np.full(len(nodes), _NEXT_TO_NONE * self.latent.unit)
+            return np.full(len(nodes), _NEXT_TO_NONE)
         quantile = 0.5 + np.arcsin(nodes[:, -1].clip(-self.edge, self.edge)) / np.pi
         return self.latent.typical_sd * np.exp(PRIOR_SPREAD * special.ndtri(quantile))
 
@@ -130,13 +128,13 @@ class WithNoise(ErrorProcess):
 
     def innovation_sd(self, layout: Layout, nodes: FloatArray) -> FloatArray:
         """Count each row's noise and latent shock, but not the doubt about the latent past."""
-        return np.sqrt(_noise_of(layout)[:, None] + self.shock_variance(nodes)) / self.latent.unit
+        return np.sqrt(_noise_of(layout)[:, None] + self.shock_variance(nodes))
 
     def unknown_share(self, layout: Layout, node: FloatArray, scale: float) -> float:
         """A dispersion above 1 is not known either."""
         noise = _noise_of(layout)
         known = float(np.mean(noise / (noise + self.latent_sd(node[None]) ** 2)))
-        return 1 - known / max(scale / self.latent.unit**2, 1.0)
+        return 1 - known / max(scale, 1.0)
 
     @property
     def _under_noise(self) -> TakesNoise:
@@ -146,19 +144,19 @@ class WithNoise(ErrorProcess):
         self, layout: Layout, nodes: FloatArray, values: FloatArray, *, colour: bool = False
     ) -> FloatArray:
         shocks = self.shock_variance(nodes)
-        noise, sd = Noise(_noise_of(layout), 1 / shocks), np.sqrt(shocks) / self.latent.unit
+        noise, sd = Noise(_noise_of(layout), 1 / shocks), np.sqrt(shocks)
         serial = nodes[:, : self.k_serial]
         log_det = self._under_noise.filter_with_noise(layout, serial, values, noise, colour)
         values *= sd if colour else 1 / sd
         return log_det + 2 * np.count_nonzero(~self.absorbed(layout)) * np.log(sd)
 
     def solve(self, layout: Layout, node: FloatArray, values: FloatArray) -> FloatArray:
-        """Return ``(sd^2 C + diag(noise))^-1`` times (T, columns) `values`."""
+        """Return V^-1 times (T, columns) `values`."""
         shocks = self.shock_variance(node[None])
         noise = Noise(_noise_of(layout), 1 / shocks)
         record = self._under_noise.record(layout, node[: self.k_serial], noise)
         white = self.whiten(layout, node, values)[0]
-        return record.transpose(white) / (np.sqrt(shocks) * self.latent.unit)
+        return record.transpose(white) / np.sqrt(shocks)
 
 
 def _noise_of(layout: Layout) -> FloatArray:

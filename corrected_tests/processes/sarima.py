@@ -125,6 +125,9 @@ class SARIMA(ErrorProcess):
             sides[1, lag:] -= sides[1, :-lag].copy()
         return sides
 
+    def recursion(self, nodes: FloatArray) -> FloatArray:
+        return -self._polynomials(nodes)[1]
+
     @cached_property
     def _sparsity(self) -> tuple[int, IntArray, IntArray]:
         """The stationary AR side's degree, and the lags at which each side can be non-zero."""

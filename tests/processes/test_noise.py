@@ -26,7 +26,7 @@ from .test_processes import (
 
 NOISE = np.random.default_rng(5).uniform(0.01, 0.6, NOBS)
 NOISY = replace(LAYOUT, noise=NOISE)
-LATENT = Latent(0.3, 0.7, 5)
+LATENT = Latent(0.3, 5)
 
 
 def noisy_covariance(process, node):
@@ -37,12 +37,12 @@ def noisy_covariance(process, node):
         ar = np.convolve(ar, [1, *[0] * (lag - 1), -1])
     forecast_errors = np.cumsum(arma2ma(ar, dense.polynomial(values, "ma", 1), 5) ** 2)
     latent = values["sd.latent"] ** 2 * covariance / forecast_errors.mean()
-    return (latent + np.diag(NOISE)) / LATENT.unit**2, free
+    return latent + np.diag(NOISE), free
 
 
 def assert_solves(process, layout, covariance_at):
     node = nodes_of(process)[0]
-    expected = dense.precision(*covariance_at(node))[0] @ VALUES / LATENT.unit**2
+    expected = dense.precision(*covariance_at(node))[0] @ VALUES
     assert_allclose(process.solve(layout, node, VALUES), expected, atol=1e-7)
 
 
