@@ -8,23 +8,30 @@ import importlib
 import io
 import os
 import pickle
+import pickletools
+import re
 import stat
 import sys
 import types
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
+import numpy as np
 import patsy.builtins
 
+from . import _portable
 from .exceptions import NotAvailableError, StorageError
+
+Design = TypeVar("Design")
 
 RESULTS_FORMAT = 3
 _VERSION_KEY = "_format_version"
 _FIRST_SEALED_FORMAT = 2
 _SEAL_END = pickle.TUPLE2 + pickle.REDUCE + pickle.STOP
 _CHUNK = 1 << 24
+_NUMPY_CORE = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"
 
 
 def _seal(version: int) -> bytes:
@@ -62,9 +69,26 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     return current
 
 
+class _Writer(pickle.Pickler):
+    def reducer_override(self, item: object) -> Any:
+        return _portable.recipe(item) or NotImplemented
+
+
+class _Reader(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> object:
+        module = re.sub(r"^numpy\._?core\b", _NUMPY_CORE, module)
+        return _portable.FORMER.get((module, name)) or super().find_class(module, name)
+
+
+def thaw(content: bytes) -> Any:
+    """Unpickle what this or an earlier release wrote, under this or another pandas."""
+    return _Reader(io.BytesIO(content)).load()
+
+
 def write_sealed(results: object, file: IO[bytes]) -> None:
     """Pickle `results` together with a checksum."""
-    payload = pickle.dumps(results, protocol=4)
+    _Writer(buffer := io.BytesIO(), protocol=4).dump(results)
+    payload = buffer.getvalue()
     size = pickle.BINBYTES8 + len(payload).to_bytes(8, "little")
     digest = hashlib.sha256(payload).digest()
     for piece in (_seal(RESULTS_FORMAT), digest, size, payload, _SEAL_END):
@@ -75,41 +99,67 @@ def unseal(digest: bytes, payload: bytes) -> Any:
     """Unpickle `payload` if it has its checksum. Saved files name this function."""
     if hashlib.sha256(payload).digest() != digest:
         raise damaged("The file", "its checksum fails")
-    return pickle.loads(payload)
+    try:
+        return thaw(payload)
+    except StorageError:
+        raise
+    except Exception as error:
+        raise _unopenable("The file is intact", error) from error
 
 
 def read_sealed(file: IO[bytes]) -> Any:
     """Read what `write_sealed` wrote, or else a plain pickle. Damage raises ``StorageError``."""
     seal = _seal(RESULTS_FORMAT)
     name, start = getattr(file, "name", "The file"), file.read(len(seal))
+    if 2 * sum(a == b for a, b in zip(start, seal, strict=False)) < len(seal):
+        if not getattr(file, "seekable", bool)():
+            return _read_plain(io.BytesIO(start + file.read()), name)
+        file.seek(-len(start), io.SEEK_CUR)
+        return _read_plain(file, name)
+    digest, opcode, size = file.read(32), file.read(1), int.from_bytes(file.read(8), "little")
+    # In pieces, since a damaged size may be far more than the file holds.
+    payload = bytearray()
+    while piece := file.read(min(size - len(payload), _CHUNK)):
+        payload += piece
+    version = start[seal.index(pickle.BININT1) + 1] if len(start) == len(seal) else 0
+    frame = (_seal(max(version, _FIRST_SEALED_FORMAT)), pickle.BINBYTES8, _SEAL_END)
+    if (start, opcode, file.read(len(_SEAL_END))) != frame:
+        raise damaged(name, "it is cut short or altered")
+    upgrade({_VERSION_KEY: version})
+    return unseal(digest, bytes(payload))
+
+
+def _read_plain(file: IO[bytes], name: object) -> object:
+    """Read a pickle without a checksum, in which damage can raise any error at all."""
+    start = file.tell()
     try:
-        if 2 * sum(a == b for a, b in zip(start, seal, strict=False)) < len(seal):
-            if not getattr(file, "seekable", bool)():
-                return pickle.loads(start + file.read())
-            file.seek(-len(start), io.SEEK_CUR)
-            return pickle.load(file)
-        digest, opcode, size = file.read(32), file.read(1), int.from_bytes(file.read(8), "little")
-        # In pieces, since a damaged size may be far more than the file holds.
-        payload = bytearray()
-        while piece := file.read(min(size - len(payload), _CHUNK)):
-            payload += piece
-        version = start[seal.index(pickle.BININT1) + 1]
-        frame = (_seal(max(version, _FIRST_SEALED_FORMAT)), pickle.BINBYTES8, _SEAL_END)
-        if (start, opcode, file.read(len(_SEAL_END))) != frame:
-            raise damaged(name, "it is cut short or altered")
-        upgrade({_VERSION_KEY: version})
-        return unseal(digest, bytes(payload))
+        return _Reader(file).load()
     except StorageError:
         raise
     except Exception as error:
-        # Damage to a pickle without a checksum can raise any error at all.
-        raise damaged(name, f"{type(error).__name__}: {error}") from error
+        file.seek(start)
+        try:
+            for _ in pickletools.genops(file):
+                pass
+        except Exception:
+            raise damaged(name, f"{type(error).__name__}: {error}") from error
+        raise _unopenable(f"{name} is a whole pickle, without a checksum", error) from error
+
+
+def _unopenable(finding: str, error: Exception) -> StorageError:
+    remedy = "Open it with the libraries that wrote it and save it with save(), or fit it again."
+    if isinstance(error, ModuleNotFoundError) and "." not in (error.name or "."):
+        remedy = f"Install {error.name}, or make it importable."
+    return StorageError(
+        f"{finding}, but the libraries installed here cannot open it ({type(error).__name__}: "
+        f"{error}). {remedy}"
+    )
 
 
 def damaged(name: object, reason: str) -> StorageError:
     """Build the error for a file that cannot be read as saved results."""
     return StorageError(
-        f"{name} is damaged or does not hold results that these libraries can open ({reason}). "
+        f"{name} is damaged, or is not a file of saved results ({reason}). "
         "Restore it from a copy, or fit the model and save it again."
     )
 
@@ -158,7 +208,7 @@ def freeze_design(design: object) -> bytes:
     return buffer.getvalue()
 
 
-def copy_design(design: Any, without: Iterable[Any]) -> Any:
+def copy_design(design: Design, without: Iterable[object]) -> Design:
     """Copy a design with None in the place of each of the objects `without`, wherever it is."""
     unwanted, shared = {id(item) for item in without}, [None]
 
@@ -172,7 +222,7 @@ def copy_design(design: Any, without: Iterable[Any]) -> Any:
             return len(shared) - 1
 
     class Reader(pickle.Unpickler):
-        def persistent_load(self, place: int) -> Any:
+        def persistent_load(self, place: int) -> object:
             return shared[place]
 
     Writer(buffer := io.BytesIO(), protocol=4).dump(design)
@@ -205,7 +255,7 @@ class _ScriptFunction:
     def __init__(self, module: str, name: str) -> None:
         self.module, self.name = module, name
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, *args: object, **kwargs: object) -> object:
         function = getattr(sys.modules.get(self.module), self.name, None)
         if function is None:
             raise NotAvailableError(
@@ -215,13 +265,13 @@ class _ScriptFunction:
         return function(*args, **kwargs)
 
 
-def _rebuild(cls: type, attributes: dict[str, Any]) -> Any:
-    instance: Any = object.__new__(cls)
+def _rebuild(cls: type, attributes: dict[str, Any]) -> object:
+    instance: object = object.__new__(cls)
     instance.__dict__.update(attributes)
     return instance
 
 
-class _DesignPickler(pickle.Pickler):
+class _DesignPickler(_Writer):
     def reducer_override(self, item: object) -> Any:
         if isinstance(item, types.ModuleType):
             return importlib.import_module, (item.__name__,)
@@ -229,10 +279,10 @@ class _DesignPickler(pickle.Pickler):
             return self._reduce_function(item)
         if type(item).__module__.startswith("patsy") and hasattr(item, "__dict__"):
             return _rebuild, (type(item), vars(item))  # patsy's classes refuse to be pickled.
-        return NotImplemented
+        return super().reducer_override(item)
 
     @staticmethod
-    def _reduce_function(function: types.FunctionType) -> Any:
+    def _reduce_function(function: types.FunctionType) -> object:
         for name, builtin in vars(patsy.builtins).items():
             if builtin is function:
                 return getattr, (patsy.builtins, name)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from .. import _compat, _storage
 from .._typing import PathOrFile
+from ..exceptions import StorageError
 from .contrast import data_removed
 from .inherited import InheritedLabels
 
@@ -119,5 +120,8 @@ def load_results(fname: PathOrFile) -> Any:
     with open(fname, "rb") as file:
         results = _storage.read_sealed(file)
         if file.read(1):
-            raise _storage.damaged(fname, "more follows the results")
+            raise StorageError(
+                f"In {fname}, more follows the results. If several were saved to it, open it and "
+                "call load on the open file once for each."
+            )
     return results
