@@ -16,7 +16,7 @@ from .._options import check_limit
 from .._typing import BoolArray, FloatArray
 from ..exceptions import DataError, MissingValueError
 from ..limits import MAX_DESIGN_CELLS, MAX_REGRESSORS, MAX_ROWS
-from .frames import as_pandas
+from .frames import as_pandas, single_values
 
 _NUMBER_TYPES = (numbers.Real, decimal.Decimal, np.bool_)
 _NUMBER_AS_TEXT = re.compile(
@@ -65,6 +65,7 @@ def to_floats(column: pd.Series, name: object) -> FloatArray:
     """Copy a column of any numeric kind into floats, with NaN for what is missing."""
     if column.dtype == np.float64:
         return column.to_numpy(copy=True)
+    column = single_values(column, name)
     if not holds_only_numbers(column):
         values = column.dropna().astype(object)
         other = next((value for value in values if not isinstance(value, _NUMBER_TYPES)), None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ import pandas as pd
 from .._options import check_limit
 from ..exceptions import DataError
 from ..limits import MAX_ROWS
+from .arrow import Column, from_foreign, without_arrow_type
 
-_PLAIN = (pd.Series, pd.DataFrame, pd.Index, np.ndarray, list, tuple, str, int, float, type(None))
+_PLAIN = (pd.DataFrame, np.ndarray, list, tuple, str, int, float, type(None))
 
 
 def as_pandas(values: Any, index: pd.Index | None = None) -> Any:
     """Return a column or table of polars, Arrow or the like as pandas, and all else as it is.
 
-    Such tables have no row labels, so they take `index` if it is as long.
+    A table without row labels of its own takes `index`, if that is as long.
     """
+    if isinstance(values, pd.Series | pd.Index):
+        return without_arrow_type(values)
     is_dicts = isinstance(values, list) and values and all(isinstance(row, dict) for row in values)
     if is_dicts or (isinstance(values, np.ndarray) and values.dtype.names):
         converted = pd.DataFrame(values)
@@ -29,18 +32,10 @@ def as_pandas(values: Any, index: pd.Index | None = None) -> Any:
         converted = _from_columns(values)
         if any(isinstance(column, pd.Series) for column in values.values()):
             return converted
-    else:
-        import narwhals
-
-        table = narwhals.from_native(values, pass_through=True, allow_series=True)
-        if isinstance(table, narwhals.LazyFrame):
-            table = table.collect()
-        if isinstance(table, narwhals.DataFrame):
-            converted = pd.DataFrame({name: _from_narwhals(table[name]) for name in table.columns})
-        elif isinstance(table, narwhals.Series):
-            converted = _from_narwhals(table)
-        else:
-            return values
+    elif (converted := from_foreign(values)) is None:
+        return values
+    elif not converted.index.equals(pd.RangeIndex(len(converted))):
+        return converted
     fits = index is not None and len(index) == len(converted)
     return converted.set_axis(index) if fits else converted
 
@@ -59,6 +54,7 @@ def all_as_pandas(*inputs: Any) -> list[Any]:
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    columns = {name: _as_column(item) for name, item in columns.items()}
     if all(np.ndim(item) == 0 for item in columns.values()):
         return pd.DataFrame([columns])
     try:
@@ -70,20 +66,10 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
         ) from error
 
 
-def _from_narwhals(column: Any) -> pd.Series:
-    """Convert a column without its own ``to_pandas``, which would need pyarrow."""
-    kind = type(column.dtype).__name__
-    if kind == "Enum":
-        values: Any = pd.Categorical(column.to_list(), list(column.dtype.categories), ordered=True)
-    elif kind == "Categorical":
-        values = pd.Categorical(column.to_list())
-    elif column.dtype.is_numeric() or (kind == "Datetime" and column.dtype.time_zone is None):
-        values = column.to_numpy()
-    elif kind == "Date":
-        values = np.array(column.to_list(), dtype="datetime64[s]")
-    else:
-        values = column.to_list()
-    return pd.Series(values, name=column.name or None)
+def _as_column(item: object) -> object:
+    """Convert a column of another library, which must then pair with the rest by position."""
+    is_foreign = type(item).__module__.partition(".")[0] in ("polars", "pyarrow")
+    return getattr(as_pandas(item), "array", item) if is_foreign else item
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -134,6 +120,19 @@ def has_column(frame: pd.DataFrame, name: Any) -> bool:
     return isinstance(name, tuple) and all(has_column(frame, part) for part in name)
 
 
+def single_values(column: Column, name: object) -> Column:
+    """Return a column in one of pandas' own types, and refuse lists or records in its cells."""
+    column = without_arrow_type(column)
+    if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
+        for value in column:
+            if not isinstance(value, Hashable):
+                raise DataError(
+                    f"Column {name!r} holds {value!r}, which is not a single value. Give each of "
+                    "its parts a column."
+                )
+    return column
+
+
 def lookup(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
     """Return the column or index level called `name`, which the option `role` asked for.
 
@@ -143,9 +142,10 @@ def lookup(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
         column = frame[name]
         if isinstance(column, pd.DataFrame):
             raise DataError(f"The data have several columns called {name!r}. Rename all but one.")
-        return column
+        return single_values(column, name)
     if name in frame.index.names:
-        return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
+        level = without_arrow_type(frame.index.get_level_values(name))
+        return pd.Series(level, index=frame.index, name=name)
     if isinstance(name, tuple):
         return join_columns(pd.concat([lookup(frame, part, role) for part in name], axis=1), role)
     raise DataError(f"{role}={name!r} is not a column of the data. It has {listing(frame)}.")

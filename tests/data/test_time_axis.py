@@ -161,3 +161,31 @@ def test_irregular_times():
     assert rows.axis.times.tolist() == [60, 0, 3, 3, 31]
     assert rows.axis.locate("2020-02") == 31
     assert rows.axis.labels([3])[0] == dates[0]
+
+
+@pytest.mark.parametrize(
+    ("zone", "change"),
+    [
+        ("America/Sao_Paulo", "2018-11-04"),  # Midnight is skipped.
+        ("America/Havana", "2019-11-03"),  # Midnight comes twice.
+        ("America/Santiago", "2019-04-07"),
+        ("Asia/Beirut", "2019-03-31"),
+        ("Australia/Lord_Howe", "2019-10-06"),
+        ("Europe/London", "2019-10-27"),
+    ],
+)
+@pytest.mark.parametrize("days", [1, 7])
+def test_days_are_days_in_every_time_zone(zone, change, days):
+    hours = pd.date_range(change, periods=48 * 160, freq="30min", tz="UTC") - pd.Timedelta(days=80)
+    local = pd.Series(hours.tz_convert(zone))
+    # The first instant of each local day, which is what resample gives.
+    starts = local.groupby(local.dt.tz_localize(None).dt.normalize()).min()[1:]
+    at = starts.index.get_loc(change)
+    stamps = pd.DatetimeIndex(starts.iloc[at - 10 * days : at + 5 * days : days])
+    for count in (9, 10, 11, 13):
+        axis = read_time(pd.Series(stamps[:count].delete(3)))
+        assert axis.periods.tolist() == [0, 1, 2, *range(4, count)]
+        assert axis.unit == ("1 day" if days == 1 else "7 days")
+        assert axis.future(15 - count).tolist() == stamps[count:].tolist()
+        assert axis.locate_all(stamps).tolist() == list(range(15))
+        assert axis.locate(change) == 10

@@ -12,6 +12,8 @@ import pandas as pd
 
 from ..._typing import FloatArray, IntArray
 from ...exceptions import DataError, DataWarning, warn
+from ..frames import single_values
+from .clock import moved
 from .codes import Spelling, Stamps
 from .position import as_number, as_span, ends_of, steps_from, whole_if_possible
 from .spacing import Neighbours, find_spacing, write_stamp
@@ -94,7 +96,8 @@ class TimeAxis:
     def stamps(self, periods: Any, shift: float = 0.0) -> pd.Index:
         """Return the numbers, dates or periods that lie `shift` of a step into `periods`."""
         if shift:
-            return pd.Index([at + self._part_of_step(shift) for at in self._calendar(periods)])
+            part = self._part_of_step(shift)
+            return pd.Index([moved(at, part, 1) for at in self._calendar(periods)])
         is_dated = isinstance(self.last, pd.Timestamp)
         if self.seen is None or self.shifts is not None or self.times is not None or not is_dated:
             return self._calendar(periods)
@@ -206,7 +209,7 @@ class TimeAxis:
         steps = periods - int(self.periods.max())
         if isinstance(self.step, int | float):
             return pd.Index(self.last + self.step * steps)
-        return pd.Index([self.last + self.step * i if i else self.last for i in steps.tolist()])
+        return pd.Index([moved(self.last, self.step, i) for i in steps.tolist()])
 
     def _read(self, distinct: pd.Index) -> list[Any]:
         """Read new stamps as the time column was read; None stands for one that is unknown."""
@@ -265,7 +268,7 @@ def _time_of(stamp: Any, first: Any) -> float | None:
 
 def _factorize(values: Any, name: object) -> tuple[IntArray, pd.Index]:
     column = values if isinstance(values, pd.Series | pd.Index) else pd.Series(values)
-    codes, distinct = pd.factorize(column)
+    codes, distinct = pd.factorize(single_values(column, name))
     if not codes.size:
         raise DataError(f"Time column {name!r} has no rows. Check the data and its missing values.")
     if codes.min() < 0:

@@ -102,7 +102,7 @@ def year_and_part(years: IntArray, parts: IntArray, spelling: Spelling) -> Stamp
         return _weeks(years, parts, spelling)
     if per_year == 365:
         first = (years - 1970).astype("datetime64[Y]")
-        days = first.astype("datetime64[D]") + (parts - 1)
+        days = first.astype("datetime64[D]") + (parts - 1).astype("timedelta64[D]")
         require(days.astype("datetime64[Y]") == first)
         return Stamps(pd.DatetimeIndex(days.astype("datetime64[s]")), spelling)
     require((parts >= 1) & (parts <= per_year))

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from .clock import in_zone, moved
+
 _TICK = pd.Timedelta(1, "us")
 
 
@@ -62,9 +64,7 @@ def ends_of(span: Any, zone: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
         (span.start_time, span.end_time.floor("us")) if isinstance(span, pd.Period) else (span,) * 2
     )
     first, final = (
-        end.tz_convert(zone)
-        if end.tz is not None and zone is not None
-        else end.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        end.tz_convert(zone) if end.tz is not None and zone is not None else in_zone(end, zone)
         for end in ends
     )
     return first, final
@@ -87,7 +87,7 @@ def _among_dates(last: pd.Timestamp, step: Any, months: int | None, span: Any) -
             return apart // months
 
     def label(steps: int) -> pd.Timestamp:
-        return last + step * steps if steps else last
+        return moved(last, step, steps)
 
     length, steps = (last - label(-10)) / 10, 0
     for _ in range(3):

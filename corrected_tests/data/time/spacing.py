@@ -11,7 +11,9 @@ import pandas as pd
 
 from ..._typing import FloatArray, IntArray
 from ...exceptions import DataError, DataWarning, warn
+from .clock import moved, wall_times
 
+_DAY, _MONTH = pd.DateOffset(days=1), pd.DateOffset(months=1)
 _DAYS_IN_A_MONTH = 365.25 / 12
 _PERIOD_WORDS = {
     **{"Y": "year", "A": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day"},
@@ -64,7 +66,7 @@ class Neighbours:
 def write_stamp(stamp: Any) -> str:
     """Write a stamp briefly: a date without a midnight, a number without rounding error."""
     if isinstance(stamp, pd.Timestamp):
-        return str(stamp.tz_localize(None)).removesuffix(" 00:00:00")
+        return str(wall_times(pd.DatetimeIndex([stamp]))[0]).removesuffix(" 00:00:00")
     if isinstance(stamp, pd.Period) and stamp.freqstr == "W-SUN":
         return stamp.start_time.strftime("%G-W%V")
     return f"{stamp:.8g}" if isinstance(stamp, float) and abs(stamp) < 1e7 else str(stamp)
@@ -212,7 +214,7 @@ def _count_durations(pairs: Neighbours) -> Spacing:
 
 
 def _count_dates(pairs: Neighbours) -> Spacing:
-    wall = pairs.stamps.tz_localize(None).to_numpy()
+    wall = wall_times(pairs.stamps).to_numpy()
     days = wall.astype("datetime64[D]")
     try:
         if monthly := _count_months(days, pairs):
@@ -230,7 +232,8 @@ def _count_dates(pairs: Neighbours) -> Spacing:
 
 def _count_months(days: Any, pairs: Neighbours) -> Spacing | None:
     months = days.astype("datetime64[M]")
-    day, to_end = ((days - months).astype(int), (months + 1 - days).astype(int) - 1)
+    day = (days - months).astype(int)
+    to_end = (months + np.timedelta64(1, "M") - days).astype(int) - 1
     ticks = months.astype(np.int64)
     # Four days of play admit the first or last business day of each month.
     same_place = min(np.ptp(day), np.ptp(to_end)) <= 4
@@ -238,7 +241,7 @@ def _count_months(days: Any, pairs: Neighbours) -> Spacing | None:
     if not ((same_place or own_day) and (pairs.distances(ticks) > 0).all()):
         return None
     found = _count_whole(ticks, pairs, strict=True)
-    count, last = found.step, pairs.stamps[-1] - pd.DateOffset(months=int(ticks[-1] - found.last))
+    count, last = found.step, moved(pairs.stamps[-1], _MONTH, int(found.last - ticks[-1]))
     step: Any = pd.DateOffset(months=count)
     if not to_end.any():
         step, last = pd.offsets.MonthEnd(count), pd.offsets.MonthEnd().rollforward(last)
@@ -267,7 +270,7 @@ def _count_days(days: Any, pairs: Neighbours) -> Spacing:
             length = max(5, int(week.sum()))
             return replace(found, last=stamps[-1], step=offset, unit=unit, season=length)
     found = _count_whole(ticks, pairs, strict=True)
-    count, last = found.step, stamps[-1] - pd.DateOffset(days=int(ticks[-1] - found.last))
+    count, last = found.step, moved(stamps[-1], _DAY, int(found.last - ticks[-1]))
     step, season = pd.DateOffset(days=count), {1: 7, 7: 52}.get(count)
     return replace(found, last=last, step=step, unit=_plural(count, "day"), season=season)
 
@@ -306,7 +309,7 @@ def _count_by_freq(pairs: Neighbours, freq: Any) -> Spacing:
     stamps, freq = pairs.stamps, -freq if freq.n < 0 else freq
     if isinstance(freq, pd.offsets.Tick | pd.offsets.Day):
         if isinstance(freq, pd.offsets.Day) and freq.n == 1:
-            return Spacing(np.arange(len(stamps)), stamps[-1], pd.DateOffset(days=1), "1 day", 7)
+            return Spacing(np.arange(len(stamps)), stamps[-1], _DAY, "1 day", 7)
         return _count_dates(pairs)
     own = Spacing(np.arange(len(stamps)), stamps[-1], freq, freq.freqstr, _cycle(freq))
     try:

@@ -112,7 +112,8 @@ def _refuse_some_swapped(dates: pd.DatetimeIndex, days: Any, distances: Any, nam
     month, day = dates.month.to_numpy(), dates.day.to_numpy()
     swaps = day <= 12
     months = (dates.year.to_numpy() - 1970) * 12 + np.where(swaps, day, month) - 1
-    mended = months.astype("datetime64[M]").astype(days.dtype) + np.where(swaps, month, day) - 1
+    into = (np.where(swaps, month, day) - 1).astype("timedelta64[D]")
+    mended = months.astype("datetime64[M]").astype(days.dtype) + into
     if not swaps.all() and np.diff(np.sort(mended)).astype(int).max() <= 4:
         wrong = dates[int(np.argmax(swaps & (month != day)))]
         raise DataError(
