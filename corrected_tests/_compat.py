@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-import warnings
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -19,6 +20,8 @@ from statsmodels.formula.formulatools import handle_formula_data
 from statsmodels.regression._prediction import PredictionResults as PredictionResults
 from statsmodels.regression.linear_model import RegressionModel
 
+from ._typing import FloatArray
+
 if TYPE_CHECKING:
     from formulaic import ModelSpec
 
@@ -28,10 +31,23 @@ Item = TypeVar("Item")
 
 _HAS_TWO_ENGINES = tuple(int(part) for part in statsmodels.__version__.split(".")[:2]) >= (0, 15)
 _SPEC_ATTRIBUTE = "model_spec" if _HAS_TWO_ENGINES else "design_info"
+_FITTED: ContextVar[Spec | None] = ContextVar("fitted_design", default=None)
+
+
+@contextmanager
+def engine_of(spec: Spec) -> Iterator[None]:
+    """Follow the engine that made `spec`, whichever statsmodels is now set to use."""
+    token = _FITTED.set(spec)
+    try:
+        yield
+    finally:
+        _FITTED.reset(token)
 
 
 def booleans_are_factors() -> bool:
     """Say whether the formula engine codes a boolean column as a factor, as patsy does."""
+    if (spec := _FITTED.get()) is not None:
+        return isinstance(spec, patsy.DesignInfo)
     if not _HAS_TWO_ENGINES:
         return True
     from statsmodels.formula import options
@@ -100,10 +116,7 @@ def apply_spec(spec: Spec, frame: pd.DataFrame, namespace: Mapping[str, Any]) ->
     """Return the regressors that a fitted design gives for the complete rows of new data."""
     if isinstance(spec, patsy.DesignInfo):
         return _plain(patsy.build_design_matrices([spec], frame, return_type="dataframe")[0])
-    with warnings.catch_warnings():
-        # formulaic only warns of a level it has not seen, and codes it as the base level.
-        warnings.filterwarnings("error", message=".*categories outside of the nominated levels")
-        return _plain(spec.get_model_matrix(frame, context=dict(namespace)))
+    return _plain(spec.get_model_matrix(frame, context=dict(namespace)))
 
 
 def drop_terms(spec: Spec, names: Iterable[str]) -> Spec:
@@ -132,6 +145,28 @@ def factor_levels(spec: Spec) -> dict[str, list[Any]]:
         return {factor.name(): list(info.categories) for factor, info in infos if info.categories}
     states = spec.encoder_state.items()
     return {name: list(state["categories"]) for name, (_, state) in states if "categories" in state}
+
+
+def own_terms(spec: Spec) -> dict[str, tuple[object, list[str]]]:
+    """Return each term with its columns, under the name that statsmodels' tables give it."""
+    if isinstance(spec, patsy.DesignInfo):
+        return {term.name(): (term, term_columns(spec)[term.name()]) for term in spec.terms}
+    return {str(row.term): (row.term, list(row.columns)) for row in spec.structure}
+
+
+def factor_coding(spec: Spec, name: str) -> tuple[list[Hashable], FloatArray] | None:
+    """Return a term's levels and each one's values in its columns, if it is a lone factor."""
+    term: Any
+    term, columns = own_terms(spec).get(name, (None, []))
+    if term is None or len(term.factors) != 1:
+        return None
+    (factor,), is_patsy = term.factors, isinstance(spec, patsy.DesignInfo)
+    if (levels := factor_levels(spec).get(factor.name() if is_patsy else factor.expr)) is None:
+        return None
+    if is_patsy:
+        return levels, spec.term_codings[term][0].contrast_matrices[factor].matrix
+    coding = spec.factor_contrasts[factor].get_coding_matrix(len(columns) != len(levels))
+    return levels, np.asarray(coding)
 
 
 def narrow_spec(spec: Spec, columns: Sequence[str]) -> Spec:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.contrast import MultiCompResult
+from statsmodels.base.model import Model
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
 from .. import _compat
-from .._typing import IntArray, Labelled, RowValues
+from .._typing import FloatArray, IntArray, Labelled, Restrictions, RowValues
 from ..data.labels import match_covariance, match_weights
 from ..exceptions import NotAvailableError, OptionError
 
@@ -104,7 +106,7 @@ class InheritedMethods:
         """
         design = getattr(self.model, "formula_design", None)
         terms = {} if design is None else _compat.term_columns(design.spec)
-        if not terms or not _compat.has_terms(self.model.data):
+        if design is None or not terms or not _compat.has_terms(self.model.data):
             raise NotAvailableError(
                 "Pairwise tests need a regression from a formula. Use t_test with the differences."
             )
@@ -116,8 +118,84 @@ class InheritedMethods:
             raise NotAvailableError(
                 f"A level of {term_name} has no rows, or drop_cols removed it. Use t_test instead."
             )
-        inherited: Any = super()
-        return inherited.t_test_pairwise(term_name, method, alpha, factor_labels)
+        # statsmodels would read the design with the engine of the day, not with that of the fit.
+        if (coded := _compat.factor_coding(design.spec, term_name)) is None:
+            raise OptionError(f"{term_name} is not one categorical factor. Use t_test instead.")
+        levels, coding = coded
+        if factor_labels is not None and len(factor_labels) != len(levels):
+            raise OptionError(f"factor_labels must name each level. Give {len(levels)}.")
+        names = levels if factor_labels is None else list(factor_labels)
+        pairs = list(combinations(range(len(levels)), 2))
+        labels = [f"{names[second]}-{names[first]}" for first, second in pairs]
+        contrasts = np.zeros((len(pairs), len(self._parameter_names)))
+        places = self._positions(terms[term_name], "term_name")
+        contrasts[:, places] = [coding[second] - coding[first] for first, second in pairs]
+        return MultiCompResult(
+            result_frame=t_test_multi(self, contrasts, method, alpha, contrast_names=labels),
+            contrasts=contrasts,
+            term=_compat.own_terms(design.spec)[term_name][0],
+            contrast_labels=labels,
+            term_encoding_matrix=coding,
+        )
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Restrictions]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test each term of the formula, or else each parameter, by the corrected test.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have one column.
+        extra_constraints : list of tuple, optional
+            Further tests, each a name and a hypothesis.
+        combine_terms : list of str, optional
+            For each, a joint test of the terms whose names contain it.
+        scalar : bool
+            Whether each statistic is a number, as in ``wald_test``.
+
+        Returns
+        -------
+        WaldTestResults
+            As in statsmodels. Its ``table`` has a row for each test.
+        """
+        results: Any = self
+        terms = _term_restrictions(results.model, len(results.params))
+        tests: list[tuple[str, Restrictions]] = [
+            (name, rows) for name, rows in terms if len(rows) > 1 or (len(rows) and not skip_single)
+        ]
+        for part in combine_terms or ():
+            if not (chosen := [rows for name, rows in terms if part in str(name)]):
+                raise OptionError(f"No term's name contains {part!r}. Correct combine_terms.")
+            tests.append((part, np.vstack(chosen)))
+        tests += extra_constraints or ()
+        outcomes = [results.wald_test(rows, scalar=scalar) for _, rows in tests]
+        table = pd.DataFrame(
+            {
+                "statistic": [test.statistic for test in outcomes],
+                "pvalue": [test.pvalue for test in outcomes],
+                "df_constraint": [int(t.df_num if results.use_t else t.df_denom) for t in outcomes],
+                **({"df_denom": [test.df_denom for test in outcomes]} if results.use_t else {}),
+            },
+            [name for name, _ in tests],
+        )
+        return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=table)
+
+
+def _term_restrictions(model: Model, count: int) -> list[tuple[str, FloatArray]]:
+    """Return each term's name and the rows that pick it out of `count` parameters."""
+    identity = np.eye(count)
+    if not _compat.has_terms(model.data):
+        return [(name, identity[[place]]) for place, name in enumerate(model.exog_names)]
+    spec = model.formula_design.term_spec
+    terms, start = [], 0
+    for name, (_, columns) in _compat.own_terms(spec).items():
+        terms.append((name, identity[start : (start := start + len(columns))]))
+    return terms
 
 
 class InheritedLabels:

@@ -340,3 +340,14 @@ def test_near_duplicates_in_arrow_text_and_a_term_that_never_holds():
         fit("y ~ s", SERIES.assign(s=labels))
     with pytest.warns(DataWarning, match="zero in every complete row"):
         assert len(fit("y ~ x + C(year > 2050) + pd.cut(z, [-9, 9, 99])").params) == 2
+
+
+@pytest.mark.parametrize("name", ["inf", "NaN", "yield", "real gdp", "gdp.pc", "2020"])
+def test_a_name_that_reads_as_something_else_is_quoted_in_the_advice(name):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["y", name])
+    try:
+        model = ctf.arma11gls(f"y ~ {name}", data)
+    except DataError as error:
+        assert f"write Q({name!r})" in str(error)
+        model = ctf.arma11gls(f"y ~ Q({name!r})", data)
+    assert_allclose(model.exog[:, 1], data[name])

@@ -21,6 +21,7 @@ from . import terms
 from .columns import categories_of, clean_columns, without_unused_levels
 from .design import FormulaDesign, formula_error
 from .gaps import skipping_gaps, stand_ins
+from .lag_terms import expand_lags
 from .levels import empty_columns
 from .terms import Rows
 from .text import Formula, split_formula
@@ -48,14 +49,17 @@ def build_design(
     drop_cols: Iterable[str] = (),
     *,
     places: Callable[[], RowTimes],
+    unused: BoolArray | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, FormulaDesign]:
     """Return the left and right sides of a formula for every row of `frame`.
 
     An incomplete row stays in place and holds NaN, so that a time axis sees the gap. `places`
-    is called only if a term depends on time or on the order of the rows.
+    is called only if a term depends on time or on the order of the rows. Rows marked `unused`
+    count as incomplete, but lags still see them.
     """
     if not isinstance(formula, str) or "~" not in formula or formula.strip().startswith("~"):
         raise DataError(f"The formula {formula!r} has no response. Write it as 'y ~ x'.")
+    formula = expand_lags(formula, namespace, len(frame))
     parts = split_formula(formula)
     frame, outside = _gather(frame, parts, namespace)
     rows = Rows(clean_columns(frame, parts, fitting=True), outside)
@@ -63,6 +67,7 @@ def build_design(
     rows = skipping_gaps(parts, rows)
     terms.check_width(parts, rows)
     gaps = terms.hidden_gaps(parts, rows)
+    gaps = gaps if unused is None else gaps | unused
     endog, exog, spec, complete = _evaluate(formula, rows, frame, gaps)
     if not complete.all():
         reduced = without_unused_levels(rows.plain, parts, complete)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import keyword
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ... import _compat, _storage
-from ..._typing import IntArray
+from ..._typing import IntArray, RowValues
 from ...exceptions import CorrectedTestsError, DataError
 from ..frames import as_frame, as_new_rows, listing
 from ..lags import RowTimes, placed
@@ -20,7 +21,7 @@ from ..new_rows import place_new_rows
 from . import terms
 from .columns import clean_columns, with_categories
 from .gaps import stand_ins
-from .levels import unseen_category
+from .levels import refuse_new_levels, unseen_category
 from .terms import Rows
 from .text import Formula, split_formula, variables_in
 
@@ -62,6 +63,10 @@ class FormulaDesign:
 
         `places` are the rows' places in time, which by default the data must tell.
         """
+        with _compat.engine_of(self.spec):
+            return self._regressors(data, places)
+
+    def _regressors(self, data: RowValues, places: RowTimes | None) -> pd.DataFrame:
         if self.lost:
             raise DataError(
                 f"The formula's {self.lost} needs the rows of the fit, which were removed. Save "
@@ -73,6 +78,8 @@ class FormulaDesign:
             plain = plain.astype(dict.fromkeys(self._numbers_among(flags), float))
         rows, wanted = self._with_history(Rows(plain, self.namespace), frame, places)
         plain, filled = stand_ins(formula, rows, frame)
+        if not _compat.booleans_are_factors():
+            refuse_new_levels(self.spec, replace(rows, plain=plain))
         try:
             with placed(rows.times):
                 built = _compat.apply_spec(self.spec, plain, self.namespace)
@@ -138,13 +145,18 @@ class FormulaDesign:
 
     def with_history(self, frame: pd.DataFrame) -> FormulaDesign:
         """Give a design that was saved without `history` that of the frame it was fitted on."""
-        if self.history is not None or not terms.calculations(self._right_side, self.namespace):
-            return self
-        plain = clean_columns(frame, self._right_side, fitting=False)
+        with _compat.engine_of(self.spec):
+            if self.history is not None or not terms.calculations(self._right_side, self.namespace):
+                return self
+            plain = clean_columns(frame, self._right_side, fitting=False)
         return replace(self, history=plain.set_axis(frame.index))
 
     def without_rows(self, count: int) -> FormulaDesign:
         """Return a copy that holds nothing of the `count` rows of the fit."""
+        with _compat.engine_of(self.spec):
+            return self._without_rows(count)
+
+    def _without_rows(self, count: int) -> FormulaDesign:
         formula, lost = self._right_side, self.lost
         data = {name: item for name, item in self.namespace.items() if terms.is_data(item)}
         private = {
@@ -224,9 +236,23 @@ def formula_error(formula: str, frame: pd.DataFrame, error: Exception) -> Correc
     """Build the error for a formula that the engine could not evaluate."""
     reason = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
     remedy = "Correct the term or its values, or compute it as a column."
-    if not re.search("TypeError|ValueError|DataError|levels", reason):
+    if (name := _misread_column(formula, frame)) is not None:
+        remedy = f"The column {name!r} cannot be written as it is: write Q({name!r})."
+    elif not re.search("TypeError|ValueError|DataError|levels", reason):
         remedy = "Write a name with spaces or symbols as Q('name')."
     return DataError(
         f"The formula {formula!r} cannot be evaluated: {reason.rstrip('.')}. The data have the "
         f"columns {listing(frame)}. {remedy}"
     )
+
+
+def _misread_column(formula: str, frame: pd.DataFrame) -> str | None:
+    """Find a column that the formula has unquoted, though it reads as a number or as code."""
+    unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", " ", formula)
+    names = [name for name in frame.columns if isinstance(name, str) and name not in ("", "0", "1")]
+    for name in sorted(names, key=len, reverse=True):
+        is_number = name.lower() in ("inf", "infinity", "nan")
+        is_code = not name.isidentifier() or keyword.iskeyword(name)
+        if (is_number or is_code) and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", unquoted):
+            return name
+    return None

@@ -12,19 +12,43 @@ import pandas as pd
 
 from ... import _compat
 from ..._typing import BoolArray
+from ...exceptions import DataError
 from .terms import Rows
-from .text import callee, split_formula
+from .text import Factor, callee, split_formula
+
+
+def _expression(name: str) -> Factor | None:
+    factors = split_formula(f"~{name}").factors
+    return factors[0] if len(factors) == 1 else None
+
+
+def refuse_new_levels(spec: _compat.Spec, rows: Rows) -> None:
+    """Raise for a level that the fit did not have, which formulaic would code as the base."""
+    for name, levels in _compat.factor_levels(spec).items():
+        node = getattr(_expression(name), "tree", None)
+        if isinstance(node, ast.Call) and callee(node) == "C" and node.args:
+            node = node.args[0]
+        values = rows.plain[name] if name in rows.plain else node and rows.value(node)
+        if not rows.is_per_row(values) or np.ndim(values) != 1:
+            continue
+        held = pd.Series(np.asarray(values, dtype=object), dtype=object).dropna().unique()
+        if new := [value for value in held if value not in levels]:
+            raise DataError(
+                f"The formula's {name} is {new[0]!r} in the new data, which is outside the levels "
+                f"of the fit. Use {', '.join(map(repr, levels[:30]))}."
+            )
 
 
 def _computed_levels(spec: Any, rows: Rows) -> Iterator[tuple[str, list[Any], pd.Series]]:
     """Yield the name, levels and values of each such factor whose base is its first level."""
     for name, levels in _compat.factor_levels(spec).items():
-        factors = () if name.isidentifier() else split_formula(f"~{name}").factors
-        node = factors[0].tree if len(factors) == 1 else None
+        if name.isidentifier() or (factor := _expression(name)) is None:
+            continue
+        node = factor.tree
         if isinstance(node, ast.Call) and callee(node) == "C":
             if len(node.args) != 1 or any(word.arg != "levels" for word in node.keywords):
                 continue
-            if factors[0].category and not node.keywords:
+            if factor.category and not node.keywords:
                 continue
             node = node.args[0]
         if node is not None and rows.is_per_row(values := rows.value(node)):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ast
 import math
 import types
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +16,7 @@ import patsy
 from ... import _compat
 from ..._options import check_limit
 from ..._typing import BoolArray
-from ...exceptions import DataError, DataWarning, warn
+from ...exceptions import DataError, DataWarning, held_warnings, warn
 from ...limits import MAX_DESIGN_CELLS, MAX_REGRESSORS
 from ..lags import RowTimes, diff, lag, placed
 from .text import Factor, Formula, callee, column_of, variables_in
@@ -49,8 +48,7 @@ class Rows:
             return self.plain[name]
         scope = {**_compat.formula_builtins(), **self.outside, **dict(self.plain.items())}
         scope["Q"] = scope.__getitem__
-        with placed(self.times), np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with placed(self.times), np.errstate(all="ignore"), held_warnings():
             try:
                 return eval(compile(ast.Expression(node), "<formula>", "eval"), scope)
             except Exception:
