@@ -16,9 +16,9 @@ def trend(nobs):
     return np.column_stack([np.ones(nobs), np.arange(nobs)])
 
 
-def level_break(nobs):
-    """A constant, a trend, and a change in both halfway."""
-    since = np.arange(nobs) - nobs // 2
+def level_break(nobs, at=None):
+    """A constant, a trend, and a change in both, by default halfway."""
+    since = np.arange(nobs) - (nobs // 2 if at is None else at)
     return np.column_stack([trend(nobs), since >= 0, np.maximum(since, 0)])
 
 

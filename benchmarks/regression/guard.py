@@ -26,6 +26,7 @@ DESIGNS = {
     "level break, T=24": (level_break(24), [2]),
     "level break, T=60": (level_break(60), [2]),
     "slope break, T=24": (level_break(24), [3]),
+    "slope break at 20, T=36": (level_break(36, 20), [3]),
     "slope break, T=60": (level_break(60), [3]),
     "level and slope break, T=24": (level_break(24), [2, 3]),
     "trend, T=15": (trend(15), [1]),
@@ -36,21 +37,21 @@ DESIGNS = {
 
 
 def measure(exog, columns, nrep):
-    matrix, options = rows(exog, *columns), {"corrections": ["integrated", "auto"], "n_jobs": -1}
+    matrix, options = rows(exog, *columns), {"corrections": ["integrated", "auto"]}
 
     def rates(count, ar=VALUES, ma=VALUES, **further):
         table = ct.size_study(exog, matrix, ar=ar, ma=ma, nrep=count, **options, **further).table
         return (100 * table["rate"]).groupby(table["correction"])
 
     size, power = rates(nrep).max(), rates(nrep // 8, effect=effect_for(matrix)).mean()
-    entries = {name: f"{size[name]:.1f} / {power[name]:.0f}" for name in size.index}
+    entries = {**size.add_suffix(", size").round(1), **power.add_suffix(", power").round()}
     return {**entries, "auto at (0.99, -0.5)": round(rates(nrep, 0.99, -0.5).max()["auto"], 1)}
 
 
 def main(nrep=4000):
     print_setting()
     table = pd.DataFrame({name: measure(*design, nrep) for name, design in DESIGNS.items()}).T
-    print(f"Largest size / mean power, {nrep} samples a cell\n{table.to_string()}")
+    print(f"Largest size and mean power, {nrep} samples a cell\n{table.to_string()}")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import corrected_tests as ct
+from corrected_tests.regression.inference import policy
 from corrected_tests.regression.inference.guard import Guard
 
 from . import dense
@@ -75,5 +76,22 @@ def test_a_trend_holds_its_size_where_the_untilted_test_does_not(monkeypatch):
 
     assert rate() < 0.07
     assert rate(effect=3, nrep=500) > 0.4
-    monkeypatch.setattr(Guard, "_exponent", lambda *_: 0.0)
+    monkeypatch.setattr(Guard, "exponent", lambda *_: 0.0)
     assert rate() > 0.1
+
+
+def test_the_tilt_is_raised_until_a_change_of_slope_holds_its_size(monkeypatch):
+    since = np.arange(36) - 20
+    exog = np.column_stack([np.ones(36), since, since >= 0, since.clip(0)])
+
+    def size():
+        study = ct.size_study(exog, [0, 0, 0, 1], ar=0.9, ma=-0.5, corrections="auto", nrep=4000)
+        return study.table["rate"].item()
+
+    assert 0.04 < size() < 0.065
+    res = ct.ARMA11GLS(dense.sample(36)["y"], exog).fit(nsim=19)
+    before = res.t_test("x3 = 0.1").pvalue
+    res.remove_data()
+    assert res.t_test("x3 = 0.1").pvalue == pytest.approx(before)
+    monkeypatch.setattr(policy, "CALIBRATED_ROWS", 0)
+    assert size() > 0.08

@@ -118,7 +118,7 @@ class References:
         if process.has_fast_fits:
             _ = self.moments, self._derivatives
         if process.k_free:
-            _ = self.guard
+            self.guard.release_data()
         if self.fit.nobs <= _LONGEST_PREPARED_MIXTURE or not process.has_fast_fits:
             _ = self.mixture
         self._parts.pop("simulation", None)
