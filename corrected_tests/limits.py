@@ -3,6 +3,8 @@
 MAX_ROWS = 50_000_000
 MAX_REGRESSORS = 500
 MAX_DESIGN_CELLS = 500_000_000
+#: For work that holds about four arrays of this size at once, which is then under 4 GB.
+MAX_WORKING_CELLS = 100_000_000
 MAX_DRAWS = 1_000_000
 MAX_REPLICATIONS = 100_000_000
 MAX_GRID_CELLS = 10_000
