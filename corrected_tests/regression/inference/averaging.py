@@ -209,7 +209,7 @@ def _sample(
     for nodes in (budget / 4, budget / 2):
         shares = weights().sum(axis=0) ** 0.6 * needs
         for sampler, share in zip(samplers, nodes * shares / shares.sum(), strict=True):
-            if share >= 32:
+            if share >= 32 and sampler.process.size:
                 sampler.refine(int(share))
     for sampler in samplers:
         sampler.settle()
