@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import decimal
+import math
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from ..exceptions import DataError, MissingValueError
 from ..limits import MAX_DESIGN_CELLS, MAX_REGRESSORS, MAX_ROWS
 from .frames import as_pandas, single_values
 
+# Squares must stay inside 1e-308 to 1e308, with room for sums and for a close fit.
+_WIDEST_POWER = 120
 _NUMBER_TYPES = (numbers.Real, decimal.Decimal, np.bool_)
 _NUMBER_AS_TEXT = re.compile(
     r"[-+\u2212(]?[$\u20ac\u00a3]?\s*[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[%$\u20ac\u00a3)]?"
@@ -147,6 +150,20 @@ def complete_rows(
             f"{row if labels is None else labels[row]}. {remedy}"
         )
     return np.asarray(finite.all(axis=1))
+
+
+def check_scales(matrix: FloatArray, names: Sequence[Hashable]) -> None:
+    """Refuse a response, the first column, and regressors whose variances no float could hold."""
+    peaks = np.abs(matrix).max(axis=0).tolist()
+    powers = [math.log10(peak) if peak else 0.0 for peak in peaks]
+    worst = max(range(len(powers)), key=lambda column: abs(powers[column]))
+    # A coefficient has the size of the response over that of its regressor.
+    if abs(powers[0]) + max(map(abs, powers[1:]), default=0) > _WIDEST_POWER:
+        raise DataError(
+            f"Column {names[worst]!r} has values of size {peaks[worst]:.0e}, at which the "
+            "variances of the estimates cannot be computed. Rescale it to other units, in which "
+            "its values are nearer 1; the tests do not depend on them."
+        )
 
 
 def shared_labels(**inputs: Any) -> pd.Index | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from .._options import choose
 from .._typing import FloatArray, IntArray
 from ..exceptions import DataError, DataWarning, warn
-from .columns import complete_rows, default_names, float_matrix, shared_labels
+from .columns import check_scales, complete_rows, default_names, float_matrix, shared_labels
 from .frames import all_as_pandas, per_row_option
 from .labels import warn_of_near_duplicates
 from .lags import RowTimes
@@ -62,21 +62,22 @@ def read_series(
         raise DataError(f"endog has {response.shape[1]} columns. Give one numeric response.")
     design, names = (response[:, :0], []) if exog is None else float_matrix(exog, "exog")
     labels = shared_labels(endog=endog, exog=exog)
+    matrix = np.concatenate([response, design], axis=1)
+    unnamed = [f"exog[:, {column}]" for column in range(design.shape[1])]
+    titles = [*(response_name or ["endog"]), *(names or unnamed)]
     bare = labels is None and time is None and groups is None and not irregular
-    if bare and response.size and np.isfinite(response).all() and np.isfinite(design).all():
+    if bare and response.size and np.isfinite(matrix).all():
+        if exog is not None:
+            check_scales(matrix, titles)
         return _consecutive(response[:, 0], None if exog is None else design)
     time, groups = per_row_option(time, "time", labels), per_row_option(groups, "groups", labels)
     shared_labels(endog=endog, exog=exog, time=time, groups=groups)
-    unnamed = [f"exog[:, {column}]" for column in range(design.shape[1])]
-    complete = complete_rows(
-        np.concatenate([response, design], axis=1),
-        [*(response_name or ["endog"]), *(names or unnamed)],
-        labels,
-        missing,
-    )
+    complete = complete_rows(matrix, titles, labels, missing)
     kept = complete.nonzero()[0]
     if not kept.size:
         raise DataError("No row is complete. Check the data and its missing values.")
+    if exog is not None:
+        check_scales(matrix[kept], titles)
     group_codes, _ = _group_codes(groups, complete)
     axis, stamps, time_name = _place_rows(time, labels, group_codes, complete, irregular)
     order = np.lexsort((axis.periods, group_codes[kept]))
