@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .figures import figure_and_axes, pyplot
+from .._typing import Axes, Figure
+from .figures import as_text, figure_and_axes, pyplot
+
+if TYPE_CHECKING:
+    from matplotlib.image import AxesImage
 
 _PANELS_PER_ROW = 4
 _MOST_LABELLED_CELLS = 81
 
 
-def plot_size_study(rates: pd.DataFrame, cell_columns: Sequence[str], is_power: bool) -> Any:
+def plot_size_study(rates: pd.DataFrame, cell_columns: Sequence[str], is_power: bool) -> Figure:
     """Draw the rows of a study's table that share one level and one alternative."""
     level, side = 100 * rates["alpha"].iloc[0], rates["alternative"].iloc[0]
     draw = _heat_maps if len(cell_columns) == 2 else _bars
@@ -23,26 +27,28 @@ def plot_size_study(rates: pd.DataFrame, cell_columns: Sequence[str], is_power: 
     return fig
 
 
-def _bars(rates: pd.DataFrame, names: list[str], level: float, is_power: bool) -> Any:
+def _bars(rates: pd.DataFrame, names: list[str], level: float, is_power: bool) -> Figure:
     fig, ax = figure_and_axes()
     tests = rates.groupby("correction", sort=False)
     width = 0.8 / len(tests)
     for number, (name, cells) in enumerate(tests):
         places = np.arange(len(cells)) + width * (number + 0.5) - 0.4
-        ax.bar(places, 100 * cells["rate"], width, yerr=196 * cells["mc_error"], label=name)
+        ax.bar(
+            places, 100 * cells["rate"], width, yerr=196 * cells["mc_error"], label=as_text(name)
+        )
     labels = [
-        ", ".join(f"{x:.3g}" if isinstance(x, float) else str(x) for x in row)
+        ", ".join(f"{x:.3g}" if isinstance(x, float) else as_text(x) for x in row)
         for row in cells[names].to_numpy(object)
     ]
     ax.set_xticks(range(len(labels)), labels, rotation=90 * (len(labels) * len(names) > 12))
-    ax.set(xlabel=", ".join(names), ylabel="rejections (%), with 95% Monte Carlo limits")
+    ax.set(xlabel=as_text(", ".join(names)), ylabel="rejections (%), with 95% Monte Carlo limits")
     if not is_power:
         ax.axhline(level, color="black", linestyle=":", linewidth=1)
     ax.legend(frameon=False)
     return fig
 
 
-def _heat_maps(rates: pd.DataFrame, names: list[str], level: float, is_power: bool) -> Any:
+def _heat_maps(rates: pd.DataFrame, names: list[str], level: float, is_power: bool) -> Figure:
     panels = rates.groupby("correction", sort=False)
     columns = min(len(panels), _PANELS_PER_ROW)
     rows = -(-len(panels) // columns)
@@ -52,7 +58,7 @@ def _heat_maps(rates: pd.DataFrame, names: list[str], level: float, is_power: bo
     for ax, (name, cells) in zip(axes.flat, panels, strict=False):
         grid = cells.pivot(index=names[1], columns=names[0], values="rate")
         image = _heat_map(ax, 100 * grid, style)
-        ax.set_title(name)
+        ax.set_title(as_text(name))
     for ax in axes.flat[len(panels) :]:
         ax.remove()
     bar = fig.colorbar(image, ax=list(axes.flat[: len(panels)]), label="rejections (%)")
@@ -69,12 +75,14 @@ def _colours(is_power: bool, level: float, highest: float) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "norm": TwoSlopeNorm(level, 0, np.ceil(np.fmax(highest, 3 * level)))}
 
 
-def _heat_map(ax: Any, rates: Any, style: dict[str, Any]) -> Any:
+def _heat_map(ax: Axes, rates: pd.DataFrame, style: dict[str, Any]) -> AxesImage:
     image = ax.imshow(rates.to_numpy(), origin="lower", aspect="auto", **style)
     for axis, values in ((ax.xaxis, rates.columns), (ax.yaxis, rates.index)):
         ticks = np.arange(len(values))[:: -(-len(values) // 7)]
-        axis.set_ticks(ticks, [f"{x:.2g}" if isinstance(x, float) else x for x in values[ticks]])
-    ax.set(xlabel=rates.columns.name, ylabel=rates.index.name)
+        axis.set_ticks(
+            ticks, [f"{x:.2g}" if isinstance(x, float) else as_text(x) for x in values[ticks]]
+        )
+    ax.set(xlabel=as_text(rates.columns.name), ylabel=as_text(rates.index.name))
     if rates.size <= _MOST_LABELLED_CELLS:
         for (row, column), rate in np.ndenumerate(rates.to_numpy()):
             dark = np.isfinite(rate) and sum(image.to_rgba(rate)[:3]) < 1.4

@@ -182,3 +182,23 @@ def test_every_series_model_reads_untidy_frames(name, untidy):
     res, clean = (build("y ~ 1", frame, time="year").fit() for frame in (data, CLEAN))
     assert_allclose(res.params, clean.params, rtol=1e-6)
     assert_allclose(res.resid.dropna().sort_index(), clean.resid.dropna(), atol=1e-4)
+
+
+@pytest.mark.parametrize("powers", [(119, 0), (-110, 0), (0, 110), (55, -55), (-55, 55)], ids=str)
+def test_extreme_units_give_the_same_tests(powers):
+    scaled = CLEAN.assign(
+        y=CLEAN["y"] / 100 * 10.0 ** powers[0], x=CLEAN["x"] / 50 * 10.0 ** powers[1]
+    )
+    found, expected = (ctf.arimagls("y ~ x", data).fit().pvalues["x"] for data in (scaled, CLEAN))
+    assert_allclose(found, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("build", [ct.ARIMAGLS, ct.ARMA11GLS])
+@pytest.mark.parametrize(
+    ("y", "x", "name"), [(1e200, 1, "y"), (1e-320, 1, "y"), (1, 1e306, "x"), (1e90, 1e-99, "x")]
+)
+def test_units_beyond_floats_are_refused(build, y, x, name):
+    with pytest.raises(DataError, match=f"'{name}' has values of size.*Rescale"):
+        build(CLEAN["y"] * y, CLEAN[["x"]] * x)
+    with pytest.raises(DataError, match="Rescale"):
+        build(CLEAN["y"].to_numpy() * y, CLEAN["x"].to_numpy() * x)
