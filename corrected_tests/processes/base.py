@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._typing import BoolArray, FloatArray, IntArray, OneOrMore
+from .._typing import BoolArray, FloatArray, IntArray, Numbers, OneOrMore
 from ..exceptions import NotAvailableError, OptionError
 from . import box, differences, lanes, newton
 from .layout import Layout
@@ -117,6 +117,14 @@ class ErrorProcess(ABC):
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         """Return the parameters as users know them, at each node."""
         return dict(zip(self.names, nodes.T, strict=True))
+
+    def innovation_sd(self, layout: Layout, nodes: FloatArray) -> Numbers:
+        """Return about how large the rows' (T, nodes) innovations are, if they differ."""
+        return 1.0
+
+    def unknown_share(self, layout: Layout, node: FloatArray, scale: float) -> float:
+        """Return the share of the errors' variance that is not noise of a known distribution."""
+        return 1.0
 
     def equation(self, node: FloatArray) -> str | None:
         """Write the process at a node as an equation, if that is clearer than its parameters."""

@@ -65,7 +65,8 @@ class Layout:
 
     def followed_by(self, future: Layout) -> Layout:
         """Return one series with further rows."""
-        later = future.per_row()
+        # Unless its noise is given, a future row is the true value that a measurement would have.
+        later = {"noise": np.zeros(future.nobs), **future.per_row()}
         if self.slopes is not None:
             passed = np.cumsum(future.steps if future.elapsed is None else future.elapsed)
             times = self.slopes[-1] + passed[:, None]

@@ -11,7 +11,9 @@ from .._jit import kernel
 from .._options import check_between
 from .._typing import BoolArray, FloatArray, OneOrMore
 from .base import ErrorProcess
+from .kalman import NO_NOISE, Noise
 from .layout import Layout
+from .smoother import Record
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,34 @@ class MeasuredContinuously(ErrorProcess):
     def filter(
         self, layout: Layout, nodes: FloatArray, values: FloatArray, *, colour: bool = False
     ) -> FloatArray:
+        return self.filter_with_noise(layout, nodes, values, NO_NOISE, colour)
+
+    def filter_with_noise(
+        self, layout: Layout, nodes: FloatArray, values: FloatArray, noise: Noise, colour: bool
+    ) -> FloatArray:
+        """Do as `filter` for these errors plus further noise, of known variance."""
+        carry, variances, noises = self._terms(layout, nodes, noise)
+        _track(carry, variances, noises, values, colour)
+        return np.log(variances).sum(axis=0)
+
+    def record(self, layout: Layout, node: FloatArray, noise: Noise) -> Record:
+        """Return the steps of `filter_with_noise` at one node."""
+        carry, variances, noises = self._terms(layout, node[None], noise)
+        _track(carry, variances, noises, np.empty((layout.nobs, 0, 1)), False)
+        gains = np.hstack([variances**-0.5, noises / variances]) * ~self.absorbed(layout)[:, None]
+        return Record(gains, np.array([-1.0, 1.0]), carry[:, :, None], np.arange(layout.nobs))
+
+    def responses(self, nodes: FloatArray, count: int) -> FloatArray:
+        """Return the (count, nodes) sizes of a period's effects, at steps of `spacing`."""
+        carry = 1.0 if self.unit_root else self.persistence(nodes)
+        effects = np.sqrt((1 - nodes[:, -1]) / 2) * carry ** np.arange(count)[:, None]
+        effects[0] = 1.0
+        return effects
+
+    def _terms(
+        self, layout: Layout, nodes: FloatArray, known: Noise
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the (T, nodes) factors on the last state, and variances of shocks and noise."""
         assert layout.elapsed is not None
         distance = np.where(layout.steps == 0, np.inf, layout.elapsed / self.spacing)[:, None]
         noise = (1 + nodes[:, -1]) / 2
@@ -83,9 +113,8 @@ class MeasuredContinuously(ErrorProcess):
                 np.exp(distance * rate),
                 np.expm1(2 * distance * rate) / np.expm1(2 * rate),
             )
-        variances = fresh * (1 - noise)
-        _track(carry, variances, noise, values, colour)
-        return np.log(variances).sum(axis=0)
+        further = np.outer(known.rows, known.lanes) if known.rows.size else np.zeros(carry.shape)
+        return carry, fresh * (1 - noise), noise + further
 
 
 @kernel
@@ -104,10 +133,10 @@ def _track(
         absorbed = variances[t, 0] == np.inf
         for i in range(lanes):
             ahead = carry[t, i] ** 2 * doubt[i] + variances[t, i]
-            variances[t, i] = 1.0 if absorbed else ahead + noise[i]
+            variances[t, i] = 1.0 if absorbed else ahead + noise[t, i]
             gain[i] = 1.0 if absorbed else ahead / variances[t, i]
             sd[i] = np.inf if absorbed else np.sqrt(variances[t, i])
-            doubt[i] = gain[i] * noise[i]
+            doubt[i] = gain[i] * noise[t, i]
         for c in range(columns):
             for i in range(lanes):
                 predicted = carry[t, i] * state[c, i]

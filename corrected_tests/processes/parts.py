@@ -88,7 +88,7 @@ class WithParts(ErrorProcess):
 
     @property
     def k_serial(self) -> int:
-        return self.serial.size
+        return self.serial.k_serial
 
     @property
     def integrated(self) -> bool:
@@ -102,10 +102,13 @@ class WithParts(ErrorProcess):
         return self.serial.further_differenced()
 
     def persistence(self, nodes: FloatArray) -> FloatArray:
-        return self.serial.persistence(nodes[:, : self.k_serial])
+        return self.serial.persistence(nodes[:, : self.serial.size])
+
+    def unknown_share(self, layout: Layout, node: FloatArray, scale: float) -> float:
+        return self.serial.unknown_share(layout, node[: self.serial.size], scale)
 
     def without_parts(self) -> ErrorProcess:
-        return self.serial
+        return self.serial.without_parts()
 
     def study_values(self) -> tuple[OneOrMore, OneOrMore]:
         return self.serial.study_values()
@@ -132,6 +135,7 @@ class WithParts(ErrorProcess):
         if key not in layout.memo:
             # A random effect is not scaled with its series' errors, so their filters would differ.
             alike = not self._random or not (self.weighted or self.levels or self.slopes)
+            alike = alike and layout.noise is None
             lone_rows = np.bincount(np.asarray(layout.periods)).max() == 1
             if lone_rows or (alike and is_nested(layout)):
                 layout.memo[key] = PeriodEffects.as_means(layout, left)
@@ -154,7 +158,7 @@ class WithParts(ErrorProcess):
 
     def _random_root(self, nodes: FloatArray) -> FloatArray:
         """Return (nodes, effects, effects) factors of the random effects' covariance."""
-        count, entries = len(self._random), nodes[:, self.k_serial :]
+        count, entries = len(self._random), nodes[:, self.serial.size :]
         return np.exp(_log_sd(entries[:, :count, None])) * correlation_root(
             entries[:, count:], count
         )
@@ -164,7 +168,7 @@ class WithParts(ErrorProcess):
 
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         """Standard deviations are ratios to that of the first level's own innovations."""
-        named, levels = self.serial.report(nodes[:, : self.k_serial]), self._level_log_sds(nodes)
+        named, levels = self.serial.report(nodes[:, : self.serial.size]), self._level_log_sds(nodes)
         root, first = self._random_root(nodes), np.exp(levels[0])
         if self.slopes:
             root = self.slopes.to_own_units(self.group_effects == "random") @ root
@@ -194,6 +198,7 @@ class WithParts(ErrorProcess):
         """Return the shock of each period, as the series' standardised innovations hold it."""
         assert layout.periods is not None
         loading = np.outer(~self._absorbed_by_series(layout), self._unit(layout, nodes))
+        loading /= self.serial.innovation_sd(layout, nodes[:, : self.serial.size])
         return Common(
             layout.periods, loading / self.row_sds(layout, nodes), self._shared_sd(nodes) ** 2
         )
@@ -215,7 +220,7 @@ class WithParts(ErrorProcess):
     ) -> FloatArray:
         """Do as `filter`, but leave out what joins the series in a period."""
         sd = self.row_sds(layout, nodes) if self.weighted or self.levels else None
-        serial, log_det = nodes[:, : self.k_serial], np.zeros(len(nodes))
+        serial, log_det = nodes[:, : self.serial.size], np.zeros(len(nodes))
         if sd is not None:
             log_det += 2 * np.log(sd[~self.serial.absorbed(layout)]).sum(axis=0)
         effects = self._series_effects(layout, nodes, sd)
@@ -260,7 +265,7 @@ class WithParts(ErrorProcess):
         if self._random:
             root = self._random_root(nodes).transpose(1, 2, 0) * self._unit(layout, nodes)
             loadings[:, int(fixed) :] = np.tensordot(np.hstack(columns), root, 1)
-        self._filter_scaled(layout, nodes[:, : self.k_serial], sd, loadings, False)
+        self._filter_scaled(layout, nodes[:, : self.serial.size], sd, loadings, False)
         effects: list[Common] = []
         while loadings.shape[1]:
             variance = np.full(len(nodes), np.inf if fixed and not effects else 1.0)

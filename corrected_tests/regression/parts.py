@@ -20,6 +20,7 @@ from ..limits import MAX_RANDOM_SLOPES, MAX_VARIANCE_LEVELS
 from ..processes.base import ErrorProcess
 from ..processes.common import RandomSlopes
 from ..processes.layout import Layout
+from ..processes.noise import Latent, TakesNoise, WithNoise
 from ..processes.parts import WithParts
 from .estimation.checks import column_names
 from .estimation.design import Design
@@ -45,6 +46,8 @@ class Parts:
     variance_by: pd.Series | None
     slopes: RandomSlopes | None = None
     time_effects: bool = False
+    #: Where the layout has noise, the size of the serial errors under it.
+    latent: Latent | None = None
 
     @classmethod
     def read(
@@ -114,6 +117,13 @@ class Parts:
                 f"The differences of {serial.label} remove a group's effect, so "
                 "group_effects='random' cannot be estimated. Leave it out, or use d = 0."
             )
+        if self.latent is not None:
+            if not isinstance(serial, TakesNoise):
+                raise OptionError(
+                    f"The errors {serial.label} cannot lie under the noise of counts or of "
+                    "known_se. Leave order out."
+                )
+            serial = WithNoise(serial, self.latent)
         if not self.any:
             return serial
         pooled = (0.0,) * len(self.levels) or None

@@ -18,6 +18,9 @@ from ...processes.base import ErrorProcess
 from ...processes.layout import Layout
 from ...processes.records import Criterion, NodeFits
 
+# Across a longer gap, second differences would shrink every regressor to rounding error.
+_LONGEST_STEP = 10_000
+
 
 class Fits(NamedTuple):
     """GLS of each draw at its own node. Every field's first axis counts draws."""
@@ -118,7 +121,8 @@ class Design:
         if self.layout.elapsed is not None:
             return self._split(self.without_lines(self.basis))[1]
         differences = process.further_differenced()
-        return self._split(differences.whiten(self.layout, np.empty(0), self.basis)[0])[1]
+        layout = replace(self.layout, steps=np.minimum(self.steps, _LONGEST_STEP))
+        return self._split(differences.whiten(layout, np.empty(0), self.basis)[0])[1]
 
     def without_lines(self, columns: FloatArray) -> FloatArray:
         """Return what a straight line in time, for each series, leaves of (T, k) columns."""

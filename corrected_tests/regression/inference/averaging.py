@@ -65,14 +65,15 @@ class Average(References):
             self.variances = variances = pool(design, endog, families[0].process)
             families = [Family(variances.given_to(process), prior) for process, prior in families]
         self.families = families
-        self._df_share = policy.heavy_tailed_share(design.df)
         samplers, self.weights, mixture, guard = weigh_families(design, endog, families, nsim, seed)
         best = samplers[int(self.weights.argmax())]
         estimator = Estimator.of(method, best.process)
         self.single = References(
             best.design, endog, estimator, nsim, seed, fit=_fit_family(best, estimator)
         )
-        self.single.variances = self.variances
+        self.single.variances, fit = self.variances, self.single.fit
+        unknown = fit.process.unknown_share(design.layout, fit.node, fit.rss / fit.df)
+        self._df_share = policy.heavy_tailed_share(design.df, unknown)
         super().__init__(design, endog, estimator, nsim, seed)
         self._parts.update(mixture=[(np.arange(1), mixture)], guard=guard)
         self.fit = summarise(design, endog, mixture, guard, self.single.fit)

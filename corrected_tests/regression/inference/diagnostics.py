@@ -150,8 +150,8 @@ def _group_trends(design: Design, endog: FloatArray, parts: WithParts, node: Flo
 
 
 def _in_general_form(parts: WithParts, node: FloatArray) -> tuple[WithParts, FloatArray]:
-    general, start = parts.serial.general_form(node[: parts.k_serial])
-    return replace(parts, serial=general), np.r_[start, node[parts.k_serial :]]
+    general, start = parts.serial.general_form(node[: parts.serial.size])
+    return replace(parts, serial=general), np.r_[start, node[parts.serial.size :]]
 
 
 def _pvalue_of_part(

@@ -103,9 +103,14 @@ FARTHEST_LOG_VARIANCE = 4.6
 WEIGHTS_INFLATION = 3.0
 
 
-def heavy_tailed_share(df: float) -> float:
-    """Return the share of `df` degrees of freedom that each node's test has in an average."""
-    return min(max(HEAVY_TAILED_SHARE, FEWEST_DF / df), 1.0)
+def heavy_tailed_share(df: float, unknown: float = 1.0) -> float:
+    """Return the share of `df` degrees of freedom that each node's test has in an average.
+
+    Only the `unknown` share of the variance, unlike a count's own noise, may have heavy tails.
+    """
+    return min(
+        max(HEAVY_TAILED_SHARE + (1 - HEAVY_TAILED_SHARE) * (1 - unknown), FEWEST_DF / df), 1.0
+    )
 
 
 def average_tilt(trend_share: float) -> float:
