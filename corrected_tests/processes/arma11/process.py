@@ -114,6 +114,9 @@ class ARMA11(ErrorProcess):
     def persistence(self, nodes: FloatArray) -> FloatArray:
         return nodes[:, 0]
 
+    def recursion(self, nodes: FloatArray) -> FloatArray:
+        return np.array([np.ones(len(nodes)), -nodes[:, 0]])
+
     def _cross(self, ar: FloatArray, ma: FloatArray) -> FloatArray:
         """Cross values of the free parameters, with ar changing fastest."""
         axes = (a if v is None else [v] for a, v in zip((ar, ma), self.fixed, strict=True))
