@@ -24,6 +24,8 @@ _HOMES = {
     "InterruptedResults": "effects.interrupted",
     "interrupted_power": "effects.interrupted",
     "InterruptedPower": "effects.interrupted",
+    "fit_each": "regression.many",
+    "FitEachResults": "regression.many",
     "MomentTable": "regression.studies.moment_table",
     "size_study": "regression.studies.size",
     "SizeStudyResults": "base.size_results",

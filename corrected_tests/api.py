@@ -21,6 +21,7 @@ from .multivariate import (
 from .panel.serial import panel_serial_test, panel_serial_tests
 from .panel.var import PanelVAR, PanelVARResults, simulate_panel_var
 from .regression.arima import ARIMAGLS
+from .regression.many import FitEachResults, fit_each
 from .regression.model import ARMA11GLS
 from .regression.results import ARIMAGLSResults, ARMA11GLSResults
 from .regression.studies.moment_table import MomentTable
@@ -34,6 +35,7 @@ __all__ = [
     "ARIMAGLSResults",
     "ARMA11GLSResults",
     "ARMA11MMLResults",
+    "FitEachResults",
     "InterruptedPower",
     "InterruptedResults",
     "MAInvertibility",
@@ -46,6 +48,7 @@ __all__ = [
     "add_constant",
     "ccr_test",
     "confidence_region",
+    "fit_each",
     "interrupted_power",
     "interrupted_time_series",
     "mood_test",

@@ -16,10 +16,14 @@ _MODELS = {
     "panelvar": "PanelVAR",
 }
 
-__all__ = sorted(_MODELS)
+__all__ = sorted([*_MODELS, "fit_each"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "fit_each":
+        from ..regression.many import fit_each_formula
+
+        return fit_each_formula
     if name not in _MODELS:
         raise missing_attribute(__name__, name)
     return getattr(corrected_tests, _MODELS[name]).from_formula
