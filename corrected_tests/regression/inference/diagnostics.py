@@ -74,7 +74,7 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
     found = []
     if len(parts.levels) <= layout.series[-1]:
         remedy = "variance_by= with the groups' column"
-        found.append((_anova(np.abs(white), series), "The groups' variances differ", remedy))
+        found.append((anova(np.abs(white), series), "The groups' variances differ", remedy))
     own_constants = design.level_directions().shape[1] > layout.series[-1]
     if not (parts.group_effects or process.integrated or own_constants):
         pvalue = _group_levels(design, endog, parts, fit.node)
@@ -86,7 +86,7 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
         standard = (
             white / np.sqrt(np.bincount(series, white**2) / np.bincount(series) + 1e-300)[series]
         )
-        pvalue = _anova(standard, np.unique(periods[kept], return_inverse=True)[1])
+        pvalue = anova(standard, np.unique(periods[kept], return_inverse=True)[1])
         found.append(
             (
                 pvalue,
@@ -102,7 +102,7 @@ def group_cautions(references: References, periods: IntArray) -> list[str]:
     ]
 
 
-def _anova(values: FloatArray, sets: IntArray) -> float:
+def anova(values: FloatArray, sets: IntArray) -> float:
     """Return the p-value of equal means; of absolute innovations, this is Levene's test."""
     counts, values = np.bincount(sets), values - values.mean()
     explained = float(np.sum(np.bincount(sets, values) ** 2 / counts))

@@ -106,7 +106,7 @@ class Sampler:
         `start` is a known maximum. Those of `others` hint at this one's, as families are nested.
         """
         design, size = self.design, self.process.size
-        if design.nobs <= _BROAD_ROWS and size <= _BROAD_SIZE:
+        if not size or (design.nobs <= _BROAD_ROWS and size <= _BROAD_SIZE):
             first = [_Proposal(np.zeros(size), np.eye(size), nodes - nodes // 4)]
         else:
             first = self._around_maxima(nodes - nodes // 4, start, others)
