@@ -12,6 +12,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::corrected_tests.exceptions.Corr
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
+#: Numbers whose default test has been corrected, with the correction that was the default then.
+#: MAInvertibility's sigma2 was tested as if ma were known, and now has a likelihood ratio. The file
+#: without data cannot compute that, and keeps its numbers.
+CORRECTED = {
+    ("ma_invertibility_v2.pickle", "last_pvalue"): "bootstrap",
+    ("ma_invertibility.pickle", "last_interval"): "transformed",
+}
+
 
 def listed_in(*indexes):
     """Each file that the indexes name, with the numbers that it gave when it was written."""
@@ -26,9 +34,13 @@ def listed_in(*indexes):
 def test_results_open(path, saved):
     res = load_pickle(path)
     assert_allclose(np.nan_to_num(res.params), saved["params"], rtol=1e-12)
-    assert_allclose(np.nan_to_num(res.pvalues), saved["pvalues"], rtol=1e-3, atol=1e-9)
+    pvalues = np.nan_to_num(np.array(res.pvalues))
+    if former := CORRECTED.get((path.name, "last_pvalue")):
+        pvalues[-1] = res.t_test(np.eye(len(pvalues))[-1], correction=former).pvalue
+    assert_allclose(pvalues, saved["pvalues"], rtol=1e-3, atol=1e-9)
     if "last_interval" in saved:
-        assert_allclose(np.asarray(res.conf_int())[-1], saved["last_interval"], rtol=1e-3)
+        limits = res.conf_int(correction=CORRECTED.get((path.name, "last_interval")))
+        assert_allclose(np.asarray(limits)[-1], saved["last_interval"], rtol=1e-3)
     assert f"{saved['params'][-1]:.4f}" in str(res.summary())
     assert res.has_data == ("without_data" not in path.name)
 
