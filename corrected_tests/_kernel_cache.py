@@ -28,7 +28,6 @@ except ImportError:
     caching = None  # type: ignore[assignment]
 
 if TYPE_CHECKING:
-    from numba.core.base import BaseContext
     from numba.core.codegen import Codegen
     from numba.core.compiler import CompileResult
     from numba.core.dispatcher import Dispatcher
@@ -58,7 +57,7 @@ def _file_digest(path: str, modified: int) -> bytes:
 def attach(compiled: Dispatcher, options: Mapping[str, object]) -> None:
     """Give a kernel its cache, if there is a writable folder and numba is as expected."""
     with contextlib.suppress(Exception):
-        compiled._cache = _KernelCache(compiled.py_func, options)
+        compiled._cache = _KernelCache(compiled.py_func, options)  # type: ignore[attr-defined]
 
 
 class _KernelCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
@@ -91,7 +90,7 @@ class _KernelCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
         for path in self._folder.glob(f"{self._stem}.*.nbc"):
             path.unlink(missing_ok=True)
 
-    def _load(self, sig: Types, context: BaseContext) -> CompileResult | None:
+    def _load(self, sig: Types, context: Any) -> CompileResult | None:
         from numba.core.runtime import rtsys
 
         content = self._path(sig, context.codegen()).read_bytes()
@@ -130,7 +129,7 @@ class _KernelCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
         return hashlib.sha256(self._origin + code).digest()
 
 
-def _outside_symbols(compiled: CompileResult) -> list[str]:
+def _outside_symbols(compiled: Any) -> list[str]:
     """Name what the machine code takes from the process, such as ``log``."""
     module = compiled.library._final_module
     items = (*module.functions, *module.global_variables)

@@ -192,7 +192,8 @@ def _term_restrictions(model: Model, count: int) -> list[tuple[str, FloatArray]]
     if not _compat.has_terms(model.data):
         return [(name, identity[[place]]) for place, name in enumerate(model.exog_names)]
     spec = model.formula_design.term_spec
-    terms, start = [], 0
+    terms: list[tuple[str, FloatArray]] = []
+    start = 0
     for name, (_, columns) in _compat.own_terms(spec).items():
         terms.append((name, identity[start : (start := start + len(columns))]))
     return terms

@@ -28,7 +28,7 @@ _NUMBER_AS_TEXT = re.compile(
 _MISSING_AS_TEXT = {"", "-", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
 
 
-def is_pandas(values: Any) -> bool:
+def is_pandas(values: object) -> bool:
     """Say whether `values` carries row labels."""
     return isinstance(values, pd.Series | pd.DataFrame)
 
@@ -132,7 +132,7 @@ def check_size(rows: int, columns: int) -> None:
 
 
 def complete_rows(
-    matrix: FloatArray, names: Sequence[Any], labels: pd.Index | None, missing: str
+    matrix: FloatArray, names: Sequence[Hashable], labels: pd.Index | None, missing: str
 ) -> BoolArray:
     """Mark the rows without NaN. Infinity always raises, and NaN unless `missing` is "drop"."""
     finite = np.isfinite(matrix)
@@ -186,7 +186,7 @@ def shared_labels(**inputs: Any) -> pd.Index | None:
     return given[labelled[0]].index if labelled else None
 
 
-def check_full_rank(matrix: FloatArray, names: Sequence[Any]) -> None:
+def check_full_rank(matrix: FloatArray, names: Sequence[Hashable]) -> None:
     """Raise, naming the columns, if one is a combination of others. Units do not matter."""
     peaks = np.abs(matrix).max(axis=0)
     if not peaks.all():

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._options import check_limit
+from .._typing import RowValues
 from ..exceptions import DataError
 from ..limits import MAX_ROWS
 from .arrow import Column, from_foreign, without_arrow_type
 
+#: A table as a user holds it, in pandas or not.
+Table: TypeAlias = RowValues | Mapping[Hashable, RowValues]
+#: What an option such as ``time`` takes: each row's value, or the names of columns.
+RowOption: TypeAlias = RowValues | Hashable | Sequence[Hashable]
+
 _PLAIN = (pd.DataFrame, np.ndarray, list, tuple, str, int, float, type(None))
+# These options take one number for all rows too.
+_NUMERIC_ROLES = ("exposure", "offset", "trials", "known_se")
 
 
 def as_pandas(values: Any, index: pd.Index | None = None) -> Any:
@@ -40,20 +48,20 @@ def as_pandas(values: Any, index: pd.Index | None = None) -> Any:
     return converted.set_axis(index) if fits else converted
 
 
-def as_new_rows(values: Any) -> Any:
+def as_new_rows(values: Table) -> Any:
     """Apply `as_pandas` to new data, where a list of Series is a list of labelled rows."""
     if isinstance(values, list) and values and all(isinstance(row, pd.Series) for row in values):
         return pd.DataFrame(values).infer_objects()
     return as_pandas(values)
 
 
-def all_as_pandas(*inputs: Any) -> list[Any]:
+def all_as_pandas(*inputs: RowOption) -> list[Any]:
     """Apply `as_pandas` to inputs that line up, so that they share the labels that one has."""
     index = next((v.index for v in inputs if isinstance(v, pd.Series | pd.DataFrame)), None)
     return [as_pandas(values, index) for values in inputs]
 
 
-def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+def _from_columns(columns: Mapping[Hashable, Any]) -> pd.DataFrame:
     columns = {name: _as_column(item) for name, item in columns.items()}
     if all(np.ndim(item) == 0 for item in columns.values()):
         return pd.DataFrame([columns])
@@ -72,7 +80,7 @@ def _as_column(item: object) -> object:
     return getattr(as_pandas(item), "array", item) if is_foreign else item
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Table) -> pd.DataFrame:
     """Return `data` as a pandas frame, which must not be modified."""
     frame = as_pandas(data)
     if isinstance(frame, pd.Series) and frame.name is not None:
@@ -88,7 +96,7 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def select_rows(
-    data: Any, subset: Any, options: Mapping[str, Any], per_row: Iterable[str]
+    data: Table, subset: RowValues | None, options: Mapping[str, Any], per_row: Iterable[str]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the rows of a `subset`, and the options with their values for those `per_row`."""
     whole = frame = as_frame(data)
@@ -113,7 +121,7 @@ def select_rows(
     return frame, options
 
 
-def has_column(frame: pd.DataFrame, name: Any) -> bool:
+def has_column(frame: pd.DataFrame, name: Hashable) -> bool:
     """Say whether `lookup` would find `name`."""
     if name in frame.columns or (name is not None and name in frame.index.names):
         return True
@@ -133,7 +141,7 @@ def single_values(column: Column, name: object) -> Column:
     return column
 
 
-def lookup(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+def lookup(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     """Return the column or index level called `name`, which the option `role` asked for.
 
     A tuple of names gives their columns joined into one.
@@ -151,7 +159,7 @@ def lookup(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
     raise DataError(f"{role}={name!r} is not a column of the data. It has {listing(frame)}.")
 
 
-def named_column(frame: pd.DataFrame, given: Any, role: str) -> Any:
+def named_column(frame: pd.DataFrame, given: RowOption, role: str) -> Any:
     """Return the values of an option that may name a column of `frame`, or several."""
     if isinstance(given, list | tuple) and given and all(isinstance(n, str) for n in given):
         if len(given) != len(frame) or all(has_column(frame, name) for name in given):
@@ -162,13 +170,15 @@ def named_column(frame: pd.DataFrame, given: Any, role: str) -> Any:
         return _column_holding(frame, given)
     elif given is None or not np.isscalar(given):
         return as_pandas(given, frame.index)
+    elif role in _NUMERIC_ROLES and not isinstance(given, str) and not has_column(frame, given):
+        return given
     # The index itself, unlike its values, may know its calendar.
     if frame.index.nlevels == 1 and given == frame.index.name and given not in frame.columns:
         return frame.index
     return lookup(frame, given, role)
 
 
-def _column_holding(frame: pd.DataFrame, values: Any) -> Any:
+def _column_holding(frame: pd.DataFrame, values: np.ndarray) -> pd.Series | np.ndarray:
     """Return the column that an array was taken from, by whose name new rows tell their time."""
     for name, kind in zip(frame.columns, frame.dtypes.tolist(), strict=True):
         if kind == values.dtype and pd.Series(values, frame.index).equals(frame[name]):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,13 @@ from .frames import as_new_rows, as_pandas
 _MADE_UP = re.compile(r"const|x\d+")
 
 
-def label_text(name: Any) -> str:
+def label_text(name: object) -> str:
     """Write a column's label as statsmodels does."""
     return "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
 def _positions(
-    given: pd.Index, names: Sequence[Any], role: str, error: type[CorrectedTestsError]
+    given: pd.Index, names: Sequence[Hashable], role: str, error: type[CorrectedTestsError]
 ) -> list[int | None] | None:
     """Return where each of `names` is in `given`, or None if only their order can tell."""
     have, want = [label_text(name) for name in given], [label_text(name) for name in names]
@@ -41,7 +41,9 @@ def _positions(
     return [have.index(name) if name in have else None for name in want]
 
 
-def match_columns(values: Any, names: Sequence[Any], role: str) -> tuple[FloatArray, Any]:
+def match_columns(
+    values: Any, names: Sequence[Hashable], role: str
+) -> tuple[FloatArray, pd.Index | None]:
     """Return new rows as floats in the order of `names`, with their row labels if any.
 
     Labelled columns are matched by label, and further ones are left out. Position counts only
@@ -62,7 +64,7 @@ def match_columns(values: Any, names: Sequence[Any], role: str) -> tuple[FloatAr
     return rows, values.index if is_pandas(values) else None
 
 
-def _in_order(frame: pd.DataFrame, names: Sequence[Any], role: str) -> pd.DataFrame:
+def _in_order(frame: pd.DataFrame, names: Sequence[Hashable], role: str) -> pd.DataFrame:
     found = _positions(frame.columns, names, role, DataError)
     if found is None:
         return frame
@@ -78,7 +80,9 @@ def _in_order(frame: pd.DataFrame, names: Sequence[Any], role: str) -> pd.DataFr
     )
 
 
-def match_weights(weights: Any, names: Sequence[Any], role: str, *, whole: bool = False) -> Any:
+def match_weights(
+    weights: Any, names: Sequence[Hashable], role: str, *, whole: bool = False
+) -> Any:
     """Put labelled weights on the parameters in the order of `names`; all else passes through.
 
     A parameter that is not named has weight zero, unless the weights must be `whole`.
@@ -106,7 +110,7 @@ def match_weights(weights: Any, names: Sequence[Any], role: str, *, whole: bool 
     return padded[..., [-1 if place is None else place for place in found]]
 
 
-def match_covariance(cov: Any, names: Sequence[Any], role: str) -> Any:
+def match_covariance(cov: Any, names: Sequence[Hashable], role: str) -> Any:
     """Put the rows and columns of a labelled covariance in the order of `names`."""
     if not isinstance(cov, pd.DataFrame):
         return cov
@@ -114,15 +118,15 @@ def match_covariance(cov: Any, names: Sequence[Any], role: str) -> Any:
     return match_weights(pd.DataFrame(columns.T, columns=cov.index), names, role, whole=True).T
 
 
-def _listed(names: Iterable[Any]) -> str:
+def _listed(names: Iterable[object]) -> str:
     return ", ".join(map(repr, names))
 
 
-def warn_of_near_duplicates(distinct: Any, name: object) -> None:
+def warn_of_near_duplicates(distinct: pd.Index | np.ndarray, name: object) -> None:
     """Warn if labels of groups or categories differ only in case, spaces or type."""
     if distinct.dtype.kind not in "OU":
         return
-    seen: dict[Any, Any] = {}
+    seen: dict[Hashable, object] = {}
     for label in distinct.tolist():
         key = tuple(map(_folded, label)) if isinstance(label, tuple) else _folded(label)
         if seen.setdefault(key, label) is not label:
@@ -135,7 +139,7 @@ def warn_of_near_duplicates(distinct: Any, name: object) -> None:
             return
 
 
-def _folded(label: Any) -> str:
+def _folded(label: object) -> str:
     text = str(label)
     return "".join(
         (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold().split()

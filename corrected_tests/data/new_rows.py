@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._typing import FloatArray
 from ..exceptions import DataError
-from .columns import is_pandas
 from .frames import has_column, lookup
 from .lags import RowTimes
 from .time.axis import ROWS, TimeAxis
 from .time.codes import FIRST_YEAR, LAST_YEAR
 from .time.spacing import write_stamp
 
+#: The column or the index that holds the rows' times.
+Times: TypeAlias = pd.Series | pd.Index
+#: The data of a fit, or its response, if they have labels.
+Fitted: TypeAlias = pd.DataFrame | pd.Series | None
 
-def carried_stamps(axis: TimeAxis, frame: pd.DataFrame, fitted: pd.Index | None) -> Any:
+
+def carried_stamps(axis: TimeAxis, frame: pd.DataFrame, fitted: pd.Index | None) -> Times | None:
     """Return the column or index that holds the times of new rows, or None if none does.
 
     `fitted` labels the rows of the fit.
@@ -69,7 +73,7 @@ def _are_like_times(axis: TimeAxis, index: pd.Index, fitted: pd.Index | None) ->
         return False
 
 
-def whole_periods(axis: TimeAxis, stamps: Any) -> FloatArray:
+def whole_periods(axis: TimeAxis, stamps: Times) -> FloatArray:
     """Return the period of each stamp, or its time on an irregular axis."""
     positions = axis.locate_all(stamps)
     if axis.times is not None:
@@ -107,12 +111,14 @@ def place_new_rows(fitted: RowTimes, frame: pd.DataFrame, index: pd.Index) -> Ro
     return replace(fitted, times=times, series=np.where(known, series, -1))
 
 
-def future_stamps(axis: TimeAxis, frame: pd.DataFrame, fitted: Any, *, grouped: bool) -> Any:
+def future_stamps(
+    axis: TimeAxis, frame: pd.DataFrame, fitted: Fitted, *, grouped: bool
+) -> Times | None:
     """Return the times that the rows of a forecast carry, or None if they only follow on.
 
     `fitted` is the data of the fit, in which a column may only share its name with the time.
     """
-    stamps = carried_stamps(axis, frame, fitted.index if is_pandas(fitted) else None)
+    stamps = carried_stamps(axis, frame, _index_of(fitted))
     if stamps is None and axis.unit != ROWS:
         _refuse_misnamed_time(axis, frame, fitted)
         if (dates := _new_dates(axis, frame, fitted)) is not None:
@@ -128,9 +134,13 @@ def future_stamps(axis: TimeAxis, frame: pd.DataFrame, fitted: Any, *, grouped: 
     return stamps
 
 
-def _new_dates(axis: TimeAxis, frame: pd.DataFrame, fitted: Any) -> pd.Series | None:
+def _index_of(fitted: Fitted) -> pd.Index | None:
+    return fitted.index if isinstance(fitted, pd.DataFrame | pd.Series) else None
+
+
+def _new_dates(axis: TimeAxis, frame: pd.DataFrame, fitted: Fitted) -> pd.Series | None:
     """Return the one column of dates that takes the place of the fit's index of dates."""
-    if not isinstance(getattr(fitted, "index", None), pd.DatetimeIndex | pd.PeriodIndex):
+    if not isinstance(index := _index_of(fitted), pd.DatetimeIndex | pd.PeriodIndex):
         return None
     dated = [
         column
@@ -138,11 +148,11 @@ def _new_dates(axis: TimeAxis, frame: pd.DataFrame, fitted: Any) -> pd.Series | 
         if (column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype))
         and name not in getattr(fitted, "columns", ())
     ]
-    is_time = axis.name in ("index", fitted.index.name)
+    is_time = axis.name in ("index", index.name)
     return dated[0] if len(dated) == 1 and is_time else None
 
 
-def _refuse_misnamed_time(axis: TimeAxis, frame: pd.DataFrame, fitted: Any) -> None:
+def _refuse_misnamed_time(axis: TimeAxis, frame: pd.DataFrame, fitted: Fitted) -> None:
     own = getattr(fitted, "columns", ())
     if axis.name in ("time", "index") and axis.name not in own:
         return
@@ -155,7 +165,7 @@ def _refuse_misnamed_time(axis: TimeAxis, frame: pd.DataFrame, fitted: Any) -> N
             )
 
 
-def _tells_time(axis: TimeAxis, fitted: Any) -> bool:
+def _tells_time(axis: TimeAxis, fitted: Fitted) -> bool:
     if not isinstance(fitted, pd.DataFrame) or not has_column(fitted, axis.name) or not axis.seen:
         return True
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._options import choose
-from .._typing import FloatArray, IntArray
+from .._typing import FloatArray, IntArray, RowValues
 from ..exceptions import DataError, DataWarning, warn
 from .columns import check_scales, complete_rows, default_names, float_matrix, shared_labels
-from .frames import all_as_pandas, per_row_option
+from .frames import RowOption, all_as_pandas, per_row_option
 from .labels import warn_of_near_duplicates
 from .lags import RowTimes
 from .time.axis import ROWS, TimeAxis, read_time
@@ -37,7 +38,7 @@ class SeriesData:
     axis: TimeAxis
     groups: Any
     elapsed: FloatArray | None = None
-    group_name: Any = None
+    group_name: Hashable = None
 
     @property
     def skipped_periods(self) -> int:
@@ -46,11 +47,11 @@ class SeriesData:
 
 
 def read_series(
-    endog: Any,
-    exog: Any = None,
+    endog: RowValues,
+    exog: RowValues | None = None,
     *,
-    time: Any = None,
-    groups: Any = None,
+    time: RowOption = None,
+    groups: RowOption = None,
     missing: str = "none",
     irregular: bool = False,
 ) -> SeriesData:
@@ -121,7 +122,11 @@ def _changes(values: np.ndarray, before: float) -> np.ndarray:
 
 
 def _label(
-    y: FloatArray, x: FloatArray | None, index: pd.Index, name: Any, names: list[Any] | None
+    y: FloatArray,
+    x: FloatArray | None,
+    index: pd.Index,
+    name: list[Hashable] | None,
+    names: Sequence[Hashable] | None,
 ) -> tuple[pd.Series, pd.DataFrame | None]:
     response = pd.Series(y, index=index, name=name[0] if name else None)
     if x is None:
@@ -131,7 +136,9 @@ def _label(
     return response, pd.DataFrame(x, index=index, columns=names)
 
 
-def series_times(index: pd.Index, time: Any, groups: Any, irregular: bool = False) -> RowTimes:
+def series_times(
+    index: pd.Index, time: RowOption, groups: RowOption, irregular: bool = False
+) -> RowTimes:
     """Place every row of a frame as `read_series` would, whether it is complete or not."""
     time, groups = per_row_option(time, "time", index), per_row_option(groups, "groups", index)
     shared_labels(data=pd.DataFrame(index=index), time=time, groups=groups)
@@ -143,11 +150,13 @@ def series_times(index: pd.Index, time: Any, groups: Any, irregular: bool = Fals
     return RowTimes(axis, times, np.where(known, codes, -1), labels, _name(groups))
 
 
-def _name(groups: Any) -> Any:
+def _name(groups: RowValues | None) -> Hashable:
     return None if groups is None else getattr(groups, "name", None) or "groups"
 
 
-def _group_codes(groups: Any, complete: np.ndarray) -> tuple[IntArray, pd.Index | None]:
+def _group_codes(
+    groups: RowValues | None, complete: np.ndarray
+) -> tuple[IntArray, pd.Index | None]:
     if groups is None:
         return np.zeros(complete.size, dtype=np.int64), None
     # Sorted codes make simulated results the same for any order of the rows.
@@ -163,8 +172,12 @@ def _group_codes(groups: Any, complete: np.ndarray) -> tuple[IntArray, pd.Index 
 
 
 def _place_rows(
-    time: Any, labels: pd.Index | None, group_codes: IntArray, complete: np.ndarray, irregular: bool
-) -> tuple[TimeAxis, Any, object]:
+    time: RowValues | None,
+    labels: pd.Index | None,
+    group_codes: IntArray,
+    complete: np.ndarray,
+    irregular: bool,
+) -> tuple[TimeAxis, RowValues, object]:
     """Return the time axis of the complete rows, and the stamps of all rows with their name."""
     name = getattr(time, "name", None) or "time"
     if time is None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from types import ModuleType
 from typing import Any
 
+from .._typing import Axes
 
-def pyplot() -> Any:
+
+def pyplot() -> ModuleType:
     """Return ``matplotlib.pyplot``, or say which extra provides it."""
     try:
         import matplotlib.pyplot as plt
@@ -17,7 +20,9 @@ def pyplot() -> Any:
     return plt
 
 
-def figure_and_axes(ax: Any = None, size: tuple[float, float] = (7.0, 4.5)) -> tuple[Any, Any]:
+def figure_and_axes(
+    ax: Axes | None = None, size: tuple[float, float] = (7.0, 4.5)
+) -> tuple[Any, Any]:
     """Return the figure of the user's `ax` with it, or make a new pair."""
     if ax is not None:
         return ax.figure, ax

@@ -63,7 +63,8 @@ def _heat_maps(rates: pd.DataFrame, names: list[str], level: float, is_power: bo
         ax.remove()
     bar = fig.colorbar(image, ax=list(axes.flat[: len(panels)]), label="rejections (%)")
     if not is_power:
-        bar.set_ticks(np.round([0, level, (level + image.norm.vmax) / 2, image.norm.vmax], 1))
+        top = style["norm"].vmax
+        bar.set_ticks(np.round([0, level, (level + top) / 2, top], 1))
     return fig
 
 

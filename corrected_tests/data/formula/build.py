@@ -114,7 +114,7 @@ def _in_time(formula: Formula, rows: Rows, places: Callable[[], RowTimes]) -> tu
 
 def _evaluate(
     formula: str, rows: Rows, frame: pd.DataFrame, gaps: BoolArray
-) -> tuple[pd.DataFrame, pd.DataFrame, Any, BoolArray]:
+) -> tuple[pd.DataFrame, pd.DataFrame, _compat.Spec, BoolArray]:
     """Return the two sides for the complete rows, the engine's record, and which rows they are."""
     parts = split_formula(formula)
     # In an array, the levels of C(k) would be named np.int64(1), and so on.

@@ -6,14 +6,13 @@ import ast
 import datetime
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ... import _compat
 from ..._options import check_limit
-from ..._typing import BoolArray
+from ..._typing import BoolArray, RowValues
 from ...exceptions import DataError, DataWarning, warn
 from ...limits import MAX_REGRESSORS
 from ..columns import holds_only_numbers, numbers_read_as_text, text_error, to_floats
@@ -40,7 +39,7 @@ def clean_columns(frame: pd.DataFrame, formula: Formula, *, fitting: bool) -> pd
     """
     responses = {name for f in formula.factors if f.is_response for name in f.variables}
     alone = {f.bare for f in formula.factors if f.is_response}
-    columns = {}
+    columns: dict[str, RowValues] = {}
     for name in formula.variables:
         if has_column(frame, name):
             column = lookup(frame, name, "column")
@@ -55,7 +54,7 @@ def _holds_labels(column: pd.Series) -> bool:
     return not holds_only_numbers(column) and numbers_read_as_text(column) is None
 
 
-def _clean_regressor(column: pd.Series, name: str, formula: Formula, fitting: bool) -> Any:
+def _clean_regressor(column: pd.Series, name: str, formula: Formula, fitting: bool) -> RowValues:
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     if not is_categorical and holds_only_numbers(column):
         return _clean_numbers(column, name, formula)
@@ -87,7 +86,7 @@ def _unchanged_column(node: ast.AST | None) -> str | None:
     return column_of(node)
 
 
-def _clean_numbers(column: pd.Series, name: str, formula: Formula) -> Any:
+def _clean_numbers(column: pd.Series, name: str, formula: Formula) -> np.ndarray | pd.Categorical:
     kind = pd.api.types.infer_dtype(column)
     if kind in ("boolean", "integer") and not column.hasnans:
         return column.to_numpy(bool if kind == "boolean" else np.int64)
@@ -164,7 +163,9 @@ def _are_dates(texts: list[str]) -> bool:
     return isinstance(stamps, pd.DatetimeIndex | pd.PeriodIndex)
 
 
-def without_unused_levels(plain: pd.DataFrame, formula: Formula, complete: BoolArray) -> Any:
+def without_unused_levels(
+    plain: pd.DataFrame, formula: Formula, complete: BoolArray
+) -> pd.DataFrame | None:
     """Replace the categories that only incomplete rows have; return None if there are none."""
     replaced = {}
     wrapped = {factor.category for factor in formula.factors}
@@ -178,13 +179,13 @@ def without_unused_levels(plain: pd.DataFrame, formula: Formula, complete: BoolA
     return plain.assign(**replaced) if replaced else None
 
 
-def categories_of(plain: pd.DataFrame) -> dict[str, Any]:
+def categories_of(plain: pd.DataFrame) -> dict[str, pd.CategoricalDtype]:
     """Return the dtype of each Categorical, which new data must be given too."""
     kinds = zip(plain.columns, plain.dtypes.tolist(), strict=True)
     return {name: kind for name, kind in kinds if isinstance(kind, pd.CategoricalDtype)}
 
 
-def with_categories(plain: pd.DataFrame, fitted: Mapping[str, Any]) -> pd.DataFrame:
+def with_categories(plain: pd.DataFrame, fitted: Mapping[str, pd.CategoricalDtype]) -> pd.DataFrame:
     """Give new data the categories of the fit, and refuse one that the fit did not have."""
     for name in plain.columns.intersection(list(fitted)):
         column = plain[name].astype(object)

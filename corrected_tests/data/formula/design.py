@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import keyword
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from ... import _compat, _storage
-from ..._typing import IntArray, RowValues
+from ..._typing import IntArray
 from ...exceptions import CorrectedTestsError, DataError
-from ..frames import as_frame, as_new_rows, listing
+from ..frames import Table, as_frame, as_new_rows, listing
 from ..lags import RowTimes, placed
 from ..new_rows import place_new_rows
 from . import terms
@@ -37,20 +37,20 @@ class FormulaDesign:
     """
 
     formula: str
-    spec: Any
+    spec: _compat.Spec
     namespace: dict[str, Any]
     #: The regressors that are left, if ``drop_cols`` took only a part of a term.
     columns: list[str] | None = None
     #: Dummies that were left out because no row of the fit has their category.
     empty: tuple[str, ...] = ()
-    categories: Mapping[str, Any] | None = None
+    categories: Mapping[str, pd.CategoricalDtype] | None = None
     history: pd.DataFrame | None = field(default=None, repr=False)
     times: RowTimes | None = field(default=None, repr=False)
     #: A term that cannot be evaluated since the rows of the fit were removed.
     lost: str | None = None
 
     @property
-    def term_spec(self) -> Any:
+    def term_spec(self) -> _compat.Spec:
         """The engine's record of which regressors each term has."""
         return self.spec if self.columns is None else _compat.narrow_spec(self.spec, self.columns)
 
@@ -58,7 +58,7 @@ class FormulaDesign:
     def _right_side(self) -> Formula:
         return split_formula(self.formula).right_side
 
-    def regressors(self, data: Any, places: RowTimes | None = None) -> pd.DataFrame:
+    def regressors(self, data: Table, places: RowTimes | None = None) -> pd.DataFrame:
         """Build the regressors for `data`, keeping its labels; an incomplete row is NaN.
 
         `places` are the rows' places in time, which by default the data must tell.
@@ -66,7 +66,7 @@ class FormulaDesign:
         with _compat.engine_of(self.spec):
             return self._regressors(data, places)
 
-    def _regressors(self, data: RowValues, places: RowTimes | None) -> pd.DataFrame:
+    def _regressors(self, data: Table, places: RowTimes | None) -> pd.DataFrame:
         if self.lost:
             raise DataError(
                 f"The formula's {self.lost} needs the rows of the fit, which were removed. Save "
@@ -95,13 +95,13 @@ class FormulaDesign:
                 )
         return built.reindex(wanted, columns=self.columns).set_axis(frame.index)
 
-    def _numbers_among(self, flags: list[Any]) -> list[Any]:
+    def _numbers_among(self, flags: list[Hashable]) -> list[Hashable]:
         """Return the boolean columns that the fit had as numbers, which patsy tells apart."""
         bare = {f.text for f in self._right_side.factors if f.bare == f.text}
         numbers = bare - set(_compat.factor_levels(self.spec))
         return [name for name in flags if name in numbers and _compat.booleans_are_factors()]
 
-    def new_frame(self, data: Any) -> pd.DataFrame:
+    def new_frame(self, data: Table) -> pd.DataFrame:
         """Return new data as a frame. A Series is a column of the formula, or else a row."""
         data = as_new_rows(data)
         if isinstance(data, pd.Series):
@@ -179,7 +179,7 @@ class FormulaDesign:
         bare = replace(self, history=None, times=None, lost=lost)
         return _storage.copy_design(bare, [data[name] for name in private]) if private else bare
 
-    def __deepcopy__(self, memo: Any) -> FormulaDesign:
+    def __deepcopy__(self, memo: dict[int, object]) -> FormulaDesign:
         return self
 
 

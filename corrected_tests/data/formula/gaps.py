@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ... import _compat
-from ..._typing import BoolArray
+from ..._typing import BoolArray, FloatArray, RowValues
 from ..frames import has_column, lookup
 from . import terms
 from .terms import Rows
@@ -21,7 +21,7 @@ _NEED_VALUES = frozenset(("astype", "mask", "where"))
 _LOGICAL = ast.BitAnd | ast.BitOr | ast.BitXor | ast.Invert
 
 
-def _present(x: Any) -> tuple[Any, BoolArray]:
+def _present(x: RowValues) -> tuple[FloatArray, BoolArray]:
     values = np.asarray(getattr(x, "__wrapped__", x), dtype=float)
     present = ~np.isnan(values).reshape(len(values), -1).any(axis=1)
     return values[present], present
@@ -47,11 +47,11 @@ class SkipsGaps:
 
     __is_stateful_transform__ = True
 
-    def __call__(self, x: Any, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, x: RowValues, *args: object, **kwargs: object) -> RowValues:
         values, present = _present(x)
         return _spread(_compat.formula_builtins()[self.name](values, *args, **kwargs), present)
 
-    def get_required_variables(self, *args: Any, **kwargs: Any) -> tuple[()]:
+    def get_required_variables(self, *args: object, **kwargs: object) -> tuple[()]:
         """Tell formulaic that only the arguments are used."""
         return ()
 
@@ -65,13 +65,13 @@ class _Learner:
 
     inner: Any
 
-    def memorize_chunk(self, x: Any, *args: Any, **kwargs: Any) -> None:
+    def memorize_chunk(self, x: RowValues, *args: object, **kwargs: object) -> None:
         self.inner.memorize_chunk(_present(x)[0], *args, **kwargs)
 
     def memorize_finish(self) -> None:
         self.inner.memorize_finish()
 
-    def transform(self, x: Any, *args: Any, **kwargs: Any) -> Any:
+    def transform(self, x: RowValues, *args: object, **kwargs: object) -> RowValues:
         values, present = _present(x)
         # Splines refuse an empty column.
         values = self.inner.transform(values, *args, **kwargs) if present.any() else values

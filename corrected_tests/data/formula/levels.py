@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ def refuse_new_levels(spec: _compat.Spec, rows: Rows) -> None:
         node = getattr(_expression(name), "tree", None)
         if isinstance(node, ast.Call) and callee(node) == "C" and node.args:
             node = node.args[0]
-        values = rows.plain[name] if name in rows.plain else node and rows.value(node)
+        values = rows.plain[name] if name in rows.plain else rows.value(node) if node else ()
         if not rows.is_per_row(values) or np.ndim(values) != 1:
             continue
         held = pd.Series(np.asarray(values, dtype=object), dtype=object).dropna().unique()
@@ -39,7 +38,9 @@ def refuse_new_levels(spec: _compat.Spec, rows: Rows) -> None:
             )
 
 
-def _computed_levels(spec: Any, rows: Rows) -> Iterator[tuple[str, list[Any], pd.Series]]:
+def _computed_levels(
+    spec: _compat.Spec, rows: Rows
+) -> Iterator[tuple[str, list[Hashable], pd.Series]]:
     """Yield the name, levels and values of each such factor whose base is its first level."""
     for name, levels in _compat.factor_levels(spec).items():
         if name.isidentifier() or (factor := _expression(name)) is None:
@@ -56,7 +57,7 @@ def _computed_levels(spec: Any, rows: Rows) -> Iterator[tuple[str, list[Any], pd
 
 
 def empty_columns(
-    spec: Any, exog: pd.DataFrame, rows: Rows, complete: BoolArray
+    spec: _compat.Spec, exog: pd.DataFrame, rows: Rows, complete: BoolArray
 ) -> tuple[list[str], list[str]]:
     """Name the dummies without a row, and those of levels that replace a base without one."""
     unused = exog.columns[~exog.to_numpy()[complete].any(axis=0)]
@@ -75,7 +76,7 @@ def empty_columns(
 
 
 def unseen_category(
-    spec: Any, empty: tuple[str, ...], built: pd.DataFrame, rows: Rows
+    spec: _compat.Spec, empty: tuple[str, ...], built: pd.DataFrame, rows: Rows
 ) -> str | None:
     """Name one of the `empty` categories that the new rows `built` have."""
     for name, levels, values in _computed_levels(spec, rows):

@@ -15,7 +15,7 @@ import patsy
 
 from ... import _compat
 from ..._options import check_limit
-from ..._typing import BoolArray
+from ..._typing import BoolArray, IntArray, RowValues
 from ...exceptions import DataError, DataWarning, held_warnings, warn
 from ...limits import MAX_DESIGN_CELLS, MAX_REGRESSORS
 from ..lags import RowTimes, diff, lag, placed
@@ -54,12 +54,12 @@ class Rows:
             except Exception:
                 return None
 
-    def is_per_row(self, item: Any) -> bool:
+    def is_per_row(self, item: object) -> bool:
         """Say whether `item` has an entry for each row."""
         shape = (len(item),) if isinstance(item, list | range) else getattr(item, "shape", None)
         return isinstance(shape, tuple) and shape[:1] == (len(self.plain),)
 
-    def take(self, rows: Any) -> Rows:
+    def take(self, rows: IntArray) -> Rows:
         """Return some of the rows, also of the caller's arrays that go with them."""
         outside = {
             name: _take(item, rows) if self.is_per_row(item) else item
@@ -68,13 +68,13 @@ class Rows:
         return Rows(_take(self.plain, rows), outside, self.times and self.times.take(rows))
 
 
-def _take(item: Any, rows: Any) -> Any:
+def _take(item: RowValues, rows: IntArray) -> pd.Series | pd.DataFrame | np.ndarray:
     if isinstance(item, pd.Series | pd.DataFrame):
         return item.iloc[rows].reset_index(drop=True)
     return np.asarray(item)[rows]
 
 
-def is_data(item: Any) -> bool:
+def is_data(item: object) -> bool:
     """Say whether a name of the caller's may hold values, as a function or a number cannot."""
     return not isinstance(item, (*_SCALARS, types.FunctionType, np.ufunc, type))
 
@@ -111,7 +111,7 @@ def _is_row_by_row(node: ast.expr, outside: Mapping[str, Any]) -> bool:
     return getattr(node.func, "attr", None) in _ROW_BY_ROW
 
 
-def _function(node: ast.expr, outside: Mapping[str, Any]) -> Any:
+def _function(node: ast.expr, outside: Mapping[str, Any]) -> object:
     """Return what a name, or an attribute of a module or class, stands for."""
     if isinstance(node, ast.Name):
         return outside[node.id] if node.id in outside else _compat.formula_builtins().get(node.id)
@@ -122,7 +122,7 @@ def _function(node: ast.expr, outside: Mapping[str, Any]) -> Any:
     return None
 
 
-def same(first: Any, second: Any) -> bool:
+def same(first: RowValues | None, second: RowValues | None) -> bool:
     """Say whether two values of an expression agree, up to rounding."""
     if first is None or second is None:
         return first is second
@@ -139,7 +139,7 @@ def same(first: Any, second: Any) -> bool:
     return bool((first == second).all())
 
 
-def survives(node: ast.expr, rows: Rows, selection: Any) -> bool:
+def survives(node: ast.expr, rows: Rows, selection: IntArray) -> bool:
     """Say whether the selected rows, evaluated alone and in that order, keep their values."""
     whole = rows.value(node)
     if not (rows.is_per_row(whole) or np.ndim(whole) or np.isscalar(whole)):
@@ -179,7 +179,7 @@ def check_row_order(node: ast.expr, rows: Rows, times: RowTimes) -> None:
     )
 
 
-def _unsorted(node: ast.expr, rows: Rows, order: Any) -> Any:
+def _unsorted(node: ast.expr, rows: Rows, order: IntArray) -> RowValues | None:
     taken = rows.take(order)
     value = taken.value(node)
     return np.asarray(value)[np.argsort(order)] if taken.is_per_row(value) else value
@@ -196,7 +196,7 @@ def hidden_gaps(formula: Formula, rows: Rows) -> BoolArray:
         for operand in (operand for node in nodes for operand in _decided_by(node)):
             if isinstance(operand, ast.Constant) or tested.intersection(variables_in(operand)):
                 continue
-            value: Any = rows.value(operand)
+            value = rows.value(operand)
             if rows.is_per_row(value):
                 gaps |= np.asarray(pd.isna(np.asarray(value))).reshape(len(gaps), -1).any(axis=1)
             elif isinstance(value, float) and np.isnan(value) and isinstance(operand, ast.Call):
@@ -227,7 +227,7 @@ def _runs_callers_code(node: ast.expr, outside: Mapping[str, Any]) -> bool:
     )
 
 
-def _gaps_inside(call: ast.expr, rows: Rows) -> Any:
+def _gaps_inside(call: ast.expr, rows: Rows) -> BoolArray | bool:
     """Find the gaps that a function hides, by giving it pandas' NA, which survives comparisons."""
     used = rows.plain[rows.plain.columns.intersection(variables_in(call))].select_dtypes(float)
     absent = used.isna().any(axis=1).to_numpy()
@@ -305,5 +305,5 @@ def _width(factor: Factor, rows: Rows, coded: set[str], interacts: bool) -> tupl
     return 1, False
 
 
-def _count_levels(value: Any) -> int:
+def _count_levels(value: RowValues) -> int:
     return len(pd.factorize(value if isinstance(value, pd.Series) else pd.Series(value))[1])

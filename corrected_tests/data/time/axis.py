@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._typing import FloatArray, IntArray
+from ..._typing import ArrayLike, BoolArray, FloatArray, IntArray, RowValues
 from ...exceptions import DataError, DataWarning, warn
 from ..frames import single_values
-from .clock import moved
+from .clock import Stamp, Step, moved
 from .codes import Spelling, Stamps
 from .position import as_number, as_span, ends_of, steps_from, whole_if_possible
 from .spacing import Neighbours, find_spacing, write_stamp
@@ -67,7 +67,7 @@ class TimeAxis:
     #: The distinct stamps in order, and the period of each.
     seen: tuple[pd.Index, IntArray] | None = field(default=None, repr=False)
 
-    def keep(self, rows: Any, *, from_zero: bool = False) -> TimeAxis:
+    def keep(self, rows: IntArray | BoolArray | slice, *, from_zero: bool = False) -> TimeAxis:
         """Return the axis of some rows, on the same calendar."""
         periods = self.periods[rows]
         first = int(periods.min()) if from_zero else 0
@@ -93,7 +93,7 @@ class TimeAxis:
         start = 1 + (int(self.periods.max()) if after is None else after)
         return self.stamps(np.arange(start, start + count))
 
-    def stamps(self, periods: Any, shift: float = 0.0) -> pd.Index:
+    def stamps(self, periods: ArrayLike, shift: float = 0.0) -> pd.Index:
         """Return the numbers, dates or periods that lie `shift` of a step into `periods`."""
         if shift:
             part = self._part_of_step(shift)
@@ -108,7 +108,7 @@ class TimeAxis:
             return known[found].rename(None)
         return self._calendar(periods).where(~observed, known[found])
 
-    def labels(self, periods: Any) -> pd.Index:
+    def labels(self, periods: ArrayLike) -> pd.Index:
         """Return the user's stamps of any periods, inside the data or not.
 
         Dates and periods written as text come back as dates and periods. Other labels, such as
@@ -142,7 +142,7 @@ class TimeAxis:
         labels = ("First period", "Last period", "Time step", "Periods missing")
         return list(zip(labels, (*self.describe(), gaps), strict=True))
 
-    def locate(self, value: Any) -> int | float:
+    def locate(self, value: object) -> int | float:
         """Return the period of one stamp, which may lie outside the data.
 
         A stamp between two periods gives a float. A longer span, such as a month on an axis of
@@ -151,16 +151,16 @@ class TimeAxis:
         position = float(self.locate_all(self._lone(value))[0])
         return position if self.times is not None else whole_if_possible(position)
 
-    def read(self, value: Any) -> Any:
+    def read(self, value: object) -> Any:
         """Return the number, date or period that a stamp, which `locate` can place, stands for."""
         return self._read(self._lone(value))[0]
 
-    def _lone(self, value: Any) -> pd.Index:
+    def _lone(self, value: object) -> pd.Index:
         if isinstance(value, tuple | list):
             value = join_time_columns(pd.DataFrame([value]))[0]
         return pd.Index(pd.Series([value]))
 
-    def locate_all(self, values: Any) -> FloatArray:
+    def locate_all(self, values: RowValues) -> FloatArray:
         """Return what `locate` gives for each of several stamps."""
         codes, distinct = _factorize(values, self.name)
         if isinstance(distinct, pd.CategoricalIndex):
@@ -183,7 +183,7 @@ class TimeAxis:
         """Whether each series keeps to a day of the month of its own."""
         return self.seen is not None and np.ptp(self.seen[0].day.to_numpy()) > 7
 
-    def _part_of_step(self, shift: float) -> Any:
+    def _part_of_step(self, shift: float) -> Step:
         if isinstance(self.step, int):
             return round(shift * self.step)
         if isinstance(self.step, float | pd.Timedelta):
@@ -194,7 +194,7 @@ class TimeAxis:
             return pd.DateOffset(**{key: round(shift * n) for key, n in self.step.kwds.items()})
         return round(shift * self.step.n) * self.step.base
 
-    def _calendar(self, periods: Any) -> pd.Index:
+    def _calendar(self, periods: ArrayLike) -> pd.Index:
         periods = np.asarray(periods)
         if (periods != np.round(periods)).any():
             raise DataError(f"Periods are whole numbers, not {periods.tolist()}. Round them.")
@@ -211,7 +211,7 @@ class TimeAxis:
             return pd.Index(self.last + self.step * steps)
         return pd.Index([moved(self.last, self.step, i) for i in steps.tolist()])
 
-    def _read(self, distinct: pd.Index) -> list[Any]:
+    def _read(self, distinct: pd.Index) -> list[Stamp | None]:
         """Read new stamps as the time column was read; None stands for one that is unknown."""
         if names := self.spelling.categories:
             return [names.index(label) if label in names else None for label in distinct]
@@ -229,7 +229,7 @@ class TimeAxis:
             return [None] * len(distinct)
         return self._in_own_calendar(stamps, distinct)
 
-    def _in_own_calendar(self, stamps: Stamps, written: pd.Index) -> list[Any]:
+    def _in_own_calendar(self, stamps: Stamps, written: pd.Index) -> list[Stamp | None]:
         index = stamps.index.to_period("M") if stamps.months else stamps.index
         if isinstance(self.last, pd.Period) and written.inferred_type != "period":
             # Fiscal years and quarters are written as calendar ones are.
@@ -239,7 +239,7 @@ class TimeAxis:
                 return [pd.Period(str(stamp), self.last.freq) for stamp in index]
         return index.tolist()
 
-    def _position(self, stamp: Any) -> float | None:
+    def _position(self, stamp: Stamp | None) -> float | None:
         if stamp is None:
             return None
         if self.times is not None and self.seen is not None:
@@ -254,7 +254,7 @@ def _words(spelling: Spelling) -> str:
     return re.sub(r"\{.*?\}|[\W_]|s\b", "", spelling.template or "").lower()
 
 
-def _time_of(stamp: Any, first: Any) -> float | None:
+def _time_of(stamp: Stamp, first: Stamp) -> float | None:
     """Return a stamp's time on an irregular axis that starts at `first`."""
     if isinstance(first, pd.Timedelta) or isinstance(stamp, pd.Timedelta):
         return stamp / _DAY if type(stamp) is type(first) else None
@@ -266,7 +266,7 @@ def _time_of(stamp: Any, first: Any) -> float | None:
     return None if span is None else (ends_of(span, first.tz)[0] - first) / _DAY
 
 
-def _factorize(values: Any, name: object) -> tuple[IntArray, pd.Index]:
+def _factorize(values: RowValues, name: object) -> tuple[IntArray, pd.Index]:
     column = values if isinstance(values, pd.Series | pd.Index) else pd.Series(values)
     codes, distinct = pd.factorize(single_values(column, name))
     if not codes.size:
@@ -280,7 +280,11 @@ def _factorize(values: Any, name: object) -> tuple[IntArray, pd.Index]:
 
 
 def read_time(
-    values: Any, name: object = "time", *, groups: IntArray | None = None, irregular: bool = False
+    values: RowValues,
+    name: object = "time",
+    *,
+    groups: IntArray | None = None,
+    irregular: bool = False,
 ) -> TimeAxis:
     """Place numbers, dates, periods or their spellings on one axis. Stamps may repeat.
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
 #: A label on a calendar. A plain number serves where time is only counted.
-Stamp = float | pd.Timestamp | pd.Period | pd.Timedelta
+Stamp: TypeAlias = float | pd.Timestamp | pd.Period | pd.Timedelta
 #: What is added to a stamp to get the next.
-Step = float | pd.Timedelta | pd.offsets.BaseOffset
+Step: TypeAlias = float | pd.Timedelta | pd.offsets.BaseOffset
 
 
 def wall_times(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

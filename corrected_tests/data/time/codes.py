@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import BoolArray, FloatArray, IntArray
+from ..._typing import ArrayLike, BoolArray, FloatArray, IntArray
 from ...exceptions import DataError, DataWarning, warn
 
 FIRST_YEAR, LAST_YEAR = 1500, 2200
@@ -35,7 +35,7 @@ class Spelling:
     dotted: bool = False
     #: A format of ``number``, ``next`` and ``short``, the last two digits of ``next``.
     template: str | None = None
-    categories: tuple[Any, ...] = ()
+    categories: tuple[Hashable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,14 @@ class Stamps:
 class Misfit(Exception):
     """A spelling reads only the labels marked in `fits`."""
 
-    def __init__(self, fits: Any) -> None:
+    def __init__(self, fits: ArrayLike) -> None:
         self.fits: BoolArray = np.asarray(fits, dtype=bool)
 
 
-def require(fits: Any) -> None:
+def require(fits: ArrayLike | Sequence[object]) -> None:
     """Give a spelling up unless it reads every label."""
-    if not np.all(fits):
-        raise Misfit(fits)
+    if not np.all(marks := np.asarray(fits, dtype=bool)):
+        raise Misfit(marks)
 
 
 def full_years(years: IntArray, near_year: int | None) -> IntArray:
@@ -142,7 +142,9 @@ def ambiguous_parts(name: object, example: object, parts: IntArray) -> DataError
     )
 
 
-def read_numbers(values: Any, name: object, spelling: Spelling, *, uneven: bool = False) -> Stamps:
+def read_numbers(
+    values: np.ndarray, name: object, spelling: Spelling, *, uneven: bool = False
+) -> Stamps:
     """Return numbers as they are, unless they are dates written as numbers.
 
     In those, each new year or month would read as a long gap.

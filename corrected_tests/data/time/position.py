@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
 import math
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
-from .clock import in_zone, moved
+from .clock import Stamp, Step, in_zone, moved
+
+#: A stretch of time, or an instant.
+Span: TypeAlias = pd.Period | pd.Timestamp
 
 _TICK = pd.Timedelta(1, "us")
 
 
-def steps_from(last: Any, step: Any, months: int | None, stamp: Any) -> float | None:
+def steps_from(last: Stamp, step: Step, months: int | None, stamp: Stamp) -> float | None:
     """Return the steps from `last` to `stamp`, or None if the two cannot be compared.
 
     `months` is the length of a step that is a whole number of months.
@@ -31,11 +35,11 @@ def steps_from(last: Any, step: Any, months: int | None, stamp: Any) -> float | 
     if span is None:
         return None
     if isinstance(last, pd.Period):
-        return _among_periods(last, step.n, span)
+        return _among_periods(last, getattr(step, "n", 1), span)
     return _among_dates(last, step, months, span)
 
 
-def as_number(stamp: Any, example: float) -> float | None:
+def as_number(stamp: Stamp, example: float) -> float | None:
     """Return a number as it is, and a date as a fractional year if `example` may be a year."""
     if not isinstance(stamp, pd.Timestamp | pd.Period):
         return stamp
@@ -45,7 +49,7 @@ def as_number(stamp: Any, example: float) -> float | None:
     return date.year + (date.month - 1 + (date.day - 1) / date.days_in_month) / 12
 
 
-def as_span(stamp: Any) -> Any:
+def as_span(stamp: Stamp) -> Span | None:
     """Return the period that a stamp stands for, or the instant if it has a time of day."""
     if isinstance(stamp, pd.Period):
         return stamp
@@ -58,7 +62,7 @@ def as_span(stamp: Any) -> Any:
     return pd.Period(str(year)) if stamp == year else pd.Period(f"{year}-{month + 1:02d}", "M")
 
 
-def ends_of(span: Any, zone: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+def ends_of(span: Span, zone: datetime.tzinfo | None) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Return the first and last instant of a span, in the time zone `zone`."""
     ends = (
         (span.start_time, span.end_time.floor("us")) if isinstance(span, pd.Period) else (span,) * 2
@@ -70,7 +74,7 @@ def ends_of(span: Any, zone: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
     return first, final
 
 
-def _among_periods(last: pd.Period, count: int, span: Any) -> float:
+def _among_periods(last: pd.Period, count: int, span: Span) -> float:
     start, end = ends_of(span, None)
     period = pd.Period(start, last.freq.base)
     first, final = ends_of(period, None)
@@ -78,7 +82,7 @@ def _among_periods(last: pd.Period, count: int, span: Any) -> float:
     return (period.ordinal - last.ordinal + into) / count
 
 
-def _among_dates(last: pd.Timestamp, step: Any, months: int | None, span: Any) -> float:
+def _among_dates(last: pd.Timestamp, step: Step, months: int | None, span: Span) -> float:
     start, end = ends_of(span, last.tz)
     if months and (end - start).days == 0:
         apart = 12 * (start.year - last.year) + start.month - last.month

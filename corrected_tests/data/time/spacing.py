@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.offsets import BaseOffset
 
 from ..._typing import FloatArray, IntArray
 from ...exceptions import DataError, DataWarning, warn
-from .clock import moved, wall_times
+from .clock import Stamp, Step, moved, wall_times
 
 _DAY, _MONTH = pd.DateOffset(days=1), pd.DateOffset(months=1)
 _DAYS_IN_A_MONTH = 365.25 / 12
@@ -26,8 +26,8 @@ class Spacing:
     """The period of each distinct stamp, and how far into it the stamp lies if series differ."""
 
     periods: IntArray
-    last: Any
-    step: Any
+    last: Stamp
+    step: Step
     unit: str
     season: int | None = None
     shifts: FloatArray | None = None
@@ -37,7 +37,7 @@ class Spacing:
 class Neighbours:
     """Sorted distinct stamps, and the positions of those that follow each other in a series."""
 
-    stamps: Any
+    stamps: pd.Index
     name: object
     before: IntArray
     after: IntArray
@@ -46,11 +46,11 @@ class Neighbours:
     #: Whether whole numbers may be counted in steps shorter than any of their distances.
     divisible: bool
 
-    def distances(self, ticks: Any) -> Any:
+    def distances(self, ticks: np.ndarray) -> np.ndarray:
         """Return how far apart the neighbours are, on the scale of `ticks`."""
         return ticks[self.after] - ticks[self.before]
 
-    def irregular(self, distances: Any, remedy: str = "") -> DataError:
+    def irregular(self, distances: np.ndarray, remedy: str = "") -> DataError:
         """Build the error that quotes the pair farthest from the usual spacing."""
         ratios = distances / np.sort(distances)[(len(distances) - 1) // 2]
         pair = int(np.abs(ratios - np.maximum(np.round(ratios), 1)).argmax())
@@ -63,7 +63,7 @@ class Neighbours:
         )
 
 
-def write_stamp(stamp: Any) -> str:
+def write_stamp(stamp: object) -> str:
     """Write a stamp briefly: a date without a midnight, a number without rounding error."""
     if isinstance(stamp, pd.Timestamp):
         return str(wall_times(pd.DatetimeIndex([stamp]))[0]).removesuffix(" 00:00:00")
@@ -72,7 +72,7 @@ def write_stamp(stamp: Any) -> str:
     return f"{stamp:.8g}" if isinstance(stamp, float) and abs(stamp) < 1e7 else str(stamp)
 
 
-def find_spacing(pairs: Neighbours, freq: Any = None) -> Spacing:
+def find_spacing(pairs: Neighbours, freq: BaseOffset | None = None) -> Spacing:
     """Count the periods of the stamps. `freq` is that of the index they came from."""
     stamps = pairs.stamps
     if isinstance(stamps, pd.DatetimeIndex):
@@ -182,7 +182,7 @@ def _count_fractions(values: FloatArray, pairs: Neighbours) -> Spacing:
 def _count_periods(pairs: Neighbours) -> Spacing:
     stamps = pairs.stamps
     found = _count_whole(stamps.asi8, pairs)
-    base, count = stamps.freq.base, found.step
+    base, count = stamps.freq.base, int(found.step)
     word = _PERIOD_WORDS.get(base.rule_code.split("-")[0].removesuffix("E"))
     unit = _plural(count, word) if word else f"{count} x {stamps[0].asfreq(base).freqstr}"
     cycle = {"M": 12, "Q": 4, "W": 52, "D": 7, "B": 5, "h": 24, "H": 24}.get(base.rule_code[0], 1)
@@ -230,7 +230,7 @@ def _count_dates(pairs: Neighbours) -> Spacing:
         raise
 
 
-def _count_months(days: Any, pairs: Neighbours) -> Spacing | None:
+def _count_months(days: np.ndarray, pairs: Neighbours) -> Spacing | None:
     months = days.astype("datetime64[M]")
     day = (days - months).astype(int)
     to_end = (months + np.timedelta64(1, "M") - days).astype(int) - 1
@@ -241,8 +241,8 @@ def _count_months(days: Any, pairs: Neighbours) -> Spacing | None:
     if not ((same_place or own_day) and (pairs.distances(ticks) > 0).all()):
         return None
     found = _count_whole(ticks, pairs, strict=True)
-    count, last = found.step, moved(pairs.stamps[-1], _MONTH, int(found.last - ticks[-1]))
-    step: Any = pd.DateOffset(months=count)
+    count, last = int(found.step), moved(pairs.stamps[-1], _MONTH, int(found.last - ticks[-1]))
+    step = pd.DateOffset(months=count)
     if not to_end.any():
         step, last = pd.offsets.MonthEnd(count), pd.offsets.MonthEnd().rollforward(last)
     elif np.ptp(day) and np.is_busday(days).all():
@@ -254,7 +254,7 @@ def _count_months(days: Any, pairs: Neighbours) -> Spacing | None:
     return replace(found, last=last, step=step, unit=unit, season=season)
 
 
-def _count_days(days: Any, pairs: Neighbours) -> Spacing:
+def _count_days(days: np.ndarray, pairs: Neighbours) -> Spacing:
     ticks, stamps = days.astype(np.int64), pairs.stamps
     if pairs.distances(ticks).min() == 1:
         week = np.bincount(stamps.day_of_week, minlength=7) > 0
@@ -270,12 +270,12 @@ def _count_days(days: Any, pairs: Neighbours) -> Spacing:
             length = max(5, int(week.sum()))
             return replace(found, last=stamps[-1], step=offset, unit=unit, season=length)
     found = _count_whole(ticks, pairs, strict=True)
-    count, last = found.step, moved(stamps[-1], _DAY, int(found.last - ticks[-1]))
+    count, last = int(found.step), moved(stamps[-1], _DAY, int(found.last - ticks[-1]))
     step, season = pd.DateOffset(days=count), {1: 7, 7: 52}.get(count)
     return replace(found, last=last, step=step, unit=_plural(count, "day"), season=season)
 
 
-def _other_calendars(dates: pd.DatetimeIndex) -> Iterator[Any]:
+def _other_calendars(dates: pd.DatetimeIndex) -> Iterator[BaseOffset]:
     """Yield the calendars that are not evenly spaced in days or months, and may fit."""
     first = dates[0]
     yield pd.offsets.SemiMonthBegin(day_of_month=15)
@@ -285,7 +285,7 @@ def _other_calendars(dates: pd.DatetimeIndex) -> Iterator[Any]:
     yield pd.offsets.LastWeekOfMonth(weekday=first.weekday())
 
 
-def _count_on_offset(pairs: Neighbours, offset: Any) -> Spacing | None:
+def _count_on_offset(pairs: Neighbours, offset: BaseOffset) -> Spacing | None:
     stamps = pairs.stamps
     if not all(offset.is_on_offset(stamp) for stamp in stamps):
         return None
@@ -295,7 +295,7 @@ def _count_on_offset(pairs: Neighbours, offset: Any) -> Spacing | None:
     return Spacing(periods.astype(np.int64), stamps[-1], offset, offset.freqstr, _cycle(offset))
 
 
-def _cycle(offset: Any) -> int | None:
+def _cycle(offset: BaseOffset) -> int | None:
     if isinstance(offset, pd.offsets.CustomBusinessDay):
         return _season(int(offset.calendar.weekmask.sum()), offset.n)
     if isinstance(offset, pd.offsets.SemiMonthBegin | pd.offsets.SemiMonthEnd):
@@ -304,7 +304,7 @@ def _cycle(offset: Any) -> int | None:
     return _season(12, offset.n) if is_monthly else None
 
 
-def _count_by_freq(pairs: Neighbours, freq: Any) -> Spacing:
+def _count_by_freq(pairs: Neighbours, freq: BaseOffset) -> Spacing:
     """Follow the calendar of an index, which has a row in each of its periods."""
     stamps, freq = pairs.stamps, -freq if freq.n < 0 else freq
     if isinstance(freq, pd.offsets.Tick | pd.offsets.Day):

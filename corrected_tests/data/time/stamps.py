@@ -6,11 +6,11 @@ import datetime
 import numbers
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._typing import IntArray
 from ...exceptions import DataError, DataWarning, warn
 from ..columns import holds_only_numbers, to_floats
 from .codes import FIRST_YEAR, LAST_YEAR, Spelling, Stamps, full_years, read_numbers
@@ -53,7 +53,7 @@ def read_stamps(
     return read_text([_as_text(label) for label in labels], name, spelling, uneven)
 
 
-def _as_text(label: Any) -> str:
+def _as_text(label: object) -> str:
     if isinstance(label, bytes):
         return label.decode("utf-8", "replace")
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
@@ -105,7 +105,9 @@ def _refuse_misparsed(dates: pd.DatetimeIndex, name: object) -> None:
         )
 
 
-def _refuse_some_swapped(dates: pd.DatetimeIndex, days: Any, distances: Any, name: object) -> None:
+def _refuse_some_swapped(
+    dates: pd.DatetimeIndex, days: np.ndarray, distances: IntArray, name: object
+) -> None:
     """Refuse days of which only those up to the 12th had day and month swapped, as Excel does."""
     if distances.min() > 1 or len(days) < 20 or np.count_nonzero(distances > 4) < 3:
         return
@@ -166,7 +168,7 @@ def join_time_columns(columns: pd.DataFrame) -> pd.Series:
     return pd.Series(stamps, columns.index, name=tuple(columns.columns))
 
 
-def _as_part(value: Any) -> str:
+def _as_part(value: object) -> str:
     return _as_text(value).strip().replace(" 00:00:00", "")
 
 

@@ -151,7 +151,7 @@ def _tidy(label: str) -> str:
     return _TRIMMINGS.sub("", " ".join(label.partition("[YR")[0].split()).lstrip("'"))
 
 
-def _are_months(labels: list[str], numbers: Any) -> bool:
+def _are_months(labels: list[str], numbers: pd.Series) -> bool:
     """Say whether labels such as "07.2018", or "2015.1" beside "2015.10", are not numbers."""
     is_part = all(_BARE_PARTS[0].fullmatch(label) for label in labels)
     if all(re.fullmatch(r"(0?[1-9]|1[0-2])\.(19|20)\d\d", label) for label in labels):
@@ -172,7 +172,7 @@ def _matches(patterns: Sequence[re.Pattern[str]], labels: Sequence[str]) -> list
     return found
 
 
-def _field(found: Sequence[Any], key: Any) -> IntArray:
+def _field(found: Sequence[re.Match[str]], key: int | str) -> IntArray:
     return np.array([int(match[key].lstrip("'")) for match in found], dtype=np.int64)
 
 
@@ -265,7 +265,7 @@ def _dates(years: IntArray, months: IntArray, days: IntArray) -> pd.DatetimeInde
     return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
 
 
-def _at_clock(dates: pd.DatetimeIndex, found: Sequence[Any]) -> pd.DatetimeIndex:
+def _at_clock(dates: pd.DatetimeIndex, found: Sequence[re.Match[str]]) -> pd.DatetimeIndex:
     clocks = [match["clock"] for match in found]
     if any(clocks):
         text = [f"1970-01-01 {clock or '0:00'}" for clock in clocks]
