@@ -32,7 +32,7 @@ def row(cases, period):
     for name, test in REGRESSIONS.items():
         pairs = zip(endogs, exogs, strict=True)
         found[name] = 100 * np.mean([test(y[:, None], x[:, last]) <= 0.05 for y, x in pairs])
-    return found | {"pooled power": rate(moved, True), "power alone": rate(moved, False)}
+    return found | {"pooled power": rate(moved, True)}
 
 
 def main(count=500, seed=0):

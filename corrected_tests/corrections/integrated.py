@@ -22,7 +22,7 @@ _TABULATED_ABOVE = 1e-4
 # A batch keeps to the table down to here, where its relative error is still below 1e-4.
 _TABULATED_IN_BATCH = 1e-15
 # Newton's last step, on the arcsinh scale; the error that it leaves is about its square.
-_LAST_STEP = 1e-5
+_LAST_STEP = 3e-4
 _MOST_STEPS = 100
 
 

@@ -14,7 +14,7 @@ from ..inference.averaging import restore_levels
 from ..inference.mixture import Mixture, join_nodes
 
 # Nodes times series in one mixture, so that its arrays stay in the processor's cache.
-_MIXTURE_CELLS = 1 << 17
+_MIXTURE_CELLS = 1 << 18
 # Matrix products beat the filter once there are this many series for each row, while their
 # matrices have at most so many numbers (many.speed).
 _SERIES_PER_ROW, _MOST_NUMBERS = 6, 1 << 23
@@ -38,7 +38,7 @@ def mixtures(design: Design, endog: FloatArray, nodes: Nodes) -> Iterator[tuple[
     """Yield ranges of the columns with their fits, which are not yet weighted."""
     nobs, count = endog.shape
     total = sum(len(own) for _, own in nodes)
-    width = max(_MIXTURE_CELLS // total, 8)
+    width = max(_MIXTURE_CELLS // total // 8 * 8, 8)
     by_products = count >= _SERIES_PER_ROW * nobs and total * nobs**2 // 2 <= _MOST_NUMBERS
     products = _Products(design, nodes) if by_products else None
     for first in range(0, count, width):
@@ -66,35 +66,36 @@ def _filtered(design: Design, endog: FloatArray, nodes: Nodes) -> Mixture:
 
 
 class _Products:
-    """At a node the coordinates are G y, and the RSS is the sum of M[s, t] y[s] y[t] over s <= t.
+    """Fits all the nodes and series by two matrix products.
 
-    G is the fit of the identity matrix, and M comes from its whitened residuals. So all nodes
-    and series take two matrix products.
+    Let z = Q'y, for an orthonormal basis Q of the OLS residuals. At a node, GLS adds G z to the
+    OLS coordinates, and its RSS is the sum of M[s, t] z[s] z[t] over s <= t. G is the fit of Q's
+    columns, and M comes from their whitened residuals.
     """
 
     def __init__(self, design: Design, nodes: Nodes) -> None:
-        identity = np.eye(design.nobs)
-        self._design, self._pairs = design, np.triu_indices(design.nobs)
-        self._unit = _filtered(design, identity, nodes)
-        self._linear = self._unit.coordinates.transpose(1, 0, 2).reshape(-1, design.nobs)
+        self._design, self._pairs = design, np.triu_indices(design.df)
+        self._space = np.linalg.qr(design.basis, mode="complete")[0][:, design.k :]
+        self._unit = _filtered(design, self._space, nodes)
+        self._linear = self._unit.coordinates.transpose(1, 0, 2).reshape(-1, design.df)
         rows, columns = self._pairs
         self._quadratic = np.empty((len(self._unit.scale), len(rows)))
-        done, width = 0, max(_MIXTURE_CELLS // design.nobs**2 // 8 * 8, 8)
+        done, width = 0, max(_MIXTURE_CELLS // design.nobs**2 // 16 * 8, 8)
         for process, own in nodes:
             for some in np.split(own, range(width, len(own), width)):
                 part = slice(done, done := done + len(some))
-                residuals = identity - design.basis @ self._unit.coordinates[part]
+                residuals = self._space - design.basis @ self._unit.coordinates[part]
                 white = np.ascontiguousarray(process.whiten_each(design.layout, some, residuals))
                 squares = (white.transpose(0, 2, 1) @ white).reshape(len(some), -1)
-                self._quadratic[part] = squares.take(rows * design.nobs + columns, axis=1)
-        self._quadratic *= (1 + (rows < columns)) / design.df
+                self._quadratic[part] = squares.take(rows * design.df + columns, axis=1)
+        self._multiples = (1 + (rows < columns))[:, None] / design.df
 
     def fit(self, endog: FloatArray) -> Mixture:
         design, (rows, columns) = self._design, self._pairs
-        residuals = design.residuals(endog)
-        coordinates = (self._linear @ residuals).reshape(design.k, -1, endog.shape[1])
+        z = self._space.T @ design.residuals(endog)
+        coordinates = (self._linear @ z).reshape(design.k, -1, endog.shape[1])
         coordinates += (design.basis.T @ endog)[:, None]
-        scale = self._quadratic @ (residuals[rows] * residuals[columns])
+        scale = self._quadratic @ (self._multiples * z[rows] * z[columns])
         return replace(self._unit, coordinates=coordinates.transpose(1, 0, 2), scale=scale)
 
 
