@@ -32,7 +32,9 @@ def satterthwaite_df(terms: CovarianceSensitivity, restriction: FloatArray) -> F
     variances, vectors = np.linalg.eigh(restriction @ terms.cov @ restriction.T)
     contrasts = vectors.transpose(0, 2, 1) @ restriction
     slopes = np.einsum("dra,diab,drb->dri", contrasts, terms.gradient, contrasts)
-    each = 2 * variances**2 / np.einsum("dri,dij,drj->dr", slopes, terms.weights, slopes)
+    # Relative slopes, since a variance's square can overflow.
+    slopes /= variances[..., None]
+    each = 2 / np.einsum("dri,dij,drj->dr", slopes, terms.weights, slopes)
     # An F distribution has no mean at 2 degrees of freedom or fewer: the least then serves.
     has_mean = each > 2
     pooled = 2 + 1 / np.mean(1 / np.where(has_mean, each - 2, 1.0), axis=1)
