@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +12,7 @@ import pandas as pd
 from ..._options import check_alpha, check_between, check_count, check_limit, choose
 from ..._typing import FloatArray, RandomSource
 from ...base.tables import Summary, Table, facts_table, format_number
-from ...exceptions import CorrectedTestsWarning, OptionError
+from ...exceptions import OptionError, held_warnings
 from ...limits import MAX_DRAWS, MAX_ROWS
 from ...processes.layout import Layout
 from ...processes.sarima import SARIMA
@@ -242,9 +241,8 @@ def _intervals(
 ) -> FloatArray:
     rows = design.change_rows()
     fits = (design.model(endog).fit(**fit_options) for endog in errors.T)
-    with warnings.catch_warnings():
-        # Checks of the residuals fire by chance in some replications.
-        warnings.simplefilter("ignore", CorrectedTestsWarning)
+    # Checks of the residuals fire by chance in some replications.
+    with held_warnings():
         return np.array([results.t_test(rows).conf_int(alpha) for results in fits])
 
 
