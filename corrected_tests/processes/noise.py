@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import BoolArray, FloatArray, OneOrMore
+from ..exceptions import NotAvailableError
 from .base import ErrorProcess
 from .kalman import Noise
 from .layout import Layout, writable
@@ -107,6 +108,12 @@ class WithNoise(ErrorProcess):
     ) -> tuple[ErrorProcess, dict[str, float]]:
         serial, entries = self.serial.truth(ar, ma, [each.without_parts() for each in rivals])
         return replace(self, serial=serial), entries
+
+    def guarantee_grid(self, nobs: int, max_ar: float) -> tuple[FloatArray, FloatArray]:
+        raise NotAvailableError(
+            "correction='worst-case' guarantees nothing for counts or known standard errors. Use "
+            "correction='auto'; size_study shows its size."
+        )
 
     def report(self, nodes: FloatArray) -> dict[str, FloatArray]:
         """``sd.latent`` is in the response's units, at a dispersion of 1."""
