@@ -31,6 +31,8 @@ from .inference.variances import constant_levels, is_pooled
 SlopeNames = bool | str | Sequence[bool | str]
 #: The label of a random slope in time, where that is no regressor.
 TIME_SLOPE = "time itself"
+# With the widest response that is taken, weighted squares stay inside the range of floats.
+_WIDEST_WEIGHT = 1e40
 
 
 @dataclass(frozen=True)
@@ -219,6 +221,11 @@ def check_weights(weights: FloatArray, rows: pd.Index | IntArray) -> FloatArray:
             f"weights is {'missing' if np.isnan(value) else f'{value:g}'} at row "
             f"{rows[bad.argmax()]}. A weight is a relative precision: give a positive number, or "
             "remove the row."
+        )
+    if not 1 / _WIDEST_WEIGHT < weights.max() < _WIDEST_WEIGHT:
+        raise DataError(
+            f"The largest of the weights is {weights.max():.0e}, at which sums of squares cannot "
+            "be computed. Only their ratios matter: divide them by the largest."
         )
     return weights
 
