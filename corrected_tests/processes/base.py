@@ -282,6 +282,12 @@ class ErrorProcess(ABC):
         """Do as `maximise` for draws simulated at the node `truth`, which may save a search."""
         return newton.refit(self, layout, exog, endog, criterion, truth)
 
+    def maximise_roughly(
+        self, layout: Layout, exog: FloatArray, endog: FloatArray, criterion: Criterion
+    ) -> Estimates:
+        """Do as `maximise`, only well enough for the moments of many simulated estimates."""
+        return self.maximise(layout, exog, endog, criterion)
+
     def gram_derivatives(
         self, layout: Layout, values: FloatArray, nodes: FloatArray
     ) -> GramDerivatives:
