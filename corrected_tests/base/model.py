@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import copy
 import inspect
-import pickle
 from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -15,12 +14,14 @@ from statsmodels.base.data import ModelData
 
 from .. import _compat, _storage
 from .._options import choose
-from .._typing import RowValues
+from .._typing import IntArray, RowValues
 from ..data.formula.build import FormulaDesign, build_design, caller_namespace, refuse_missing
+from ..data.formula.lag_terms import uses_lags
 from ..data.frames import select_rows
 from ..data.lags import RowTimes
 from ..data.panel import panel_times
 from ..data.series import series_times
+from ..exceptions import DataError, held_warnings
 from .guards import ModelGuards
 
 ModelT = TypeVar("ModelT", bound="FormulaModel")
@@ -53,11 +54,12 @@ class FormulaModel(ModelGuards):
         ----------
         formula : str
             As in statsmodels, such as ``"y ~ x + C(season)"``. ``lag(x, k)`` and ``diff(x, k)``
-            follow time within each series.
+            follow time within each series, and ``lag(x, range(3))`` is the lags 0, 1 and 2.
         data : DataFrame or dict
             The data, which are never modified.
         subset : array_like, optional
-            Row labels or a boolean mask, as for ``data.loc``.
+            Row labels or a boolean mask, as for ``data.loc``. Lags are taken first, so they can
+            reach rows that are left out.
         drop_cols : list of str, optional
             Terms or columns to leave out of the regressors.
         *args, **kwargs
@@ -71,20 +73,66 @@ class FormulaModel(ModelGuards):
             The model, ready to fit.
         """
         namespace = caller_namespace(kwargs.pop("eval_env", None))
-        frame, kwargs = select_rows(data, subset, kwargs, cls.column_options)
         missing = choose("missing", kwargs.setdefault("missing", "drop"), ("none", "drop", "raise"))
-        endog, exog, design = build_design(
-            formula,
-            frame,
-            namespace,
-            () if drop_cols is None else drop_cols,
-            places=lambda: cls._row_times(frame.index, args, kwargs),
-        )
+        frame, options = select_rows(data, subset, kwargs, cls.column_options)
+        build = partial(build_design, drop_cols=() if drop_cols is None else drop_cols)
+
+        def places() -> RowTimes:
+            return cls._row_times(frame.index, args, options)
+
+        seen = None
+        if subset is not None and isinstance(formula, str) and uses_lags(formula, namespace):
+            seen = cls._all_rows(data, subset, args, kwargs)
+        if seen is None:
+            rows = np.arange(len(frame))
+            endog, exog, design = build(formula, frame, namespace, places=places)
+        else:
+            whole, rows, times = seen
+            with held_warnings():
+                times = times.fitted_on(rows, places())
+            unused = ~np.isin(np.arange(len(whole)), rows)
+            endog, exog, design = build(
+                formula, whole, namespace, places=lambda: times, unused=unused
+            )
+            endog, exog = endog.iloc[rows], exog.iloc[rows]
         if missing != "drop":
             refuse_missing(formula, frame, endog)
-        model = cls._from_design(endog, exog, *args, **kwargs)
+        model = cls._from_design(endog, exog, *args, **cls._with_formula(options, design, rows))
         model._attach_formula(design, frame)
         return model
+
+    @classmethod
+    def _all_rows(
+        cls,
+        data: pd.DataFrame | Mapping[Hashable, RowValues],
+        subset: RowValues,
+        args: tuple[Any, ...],
+        kwargs: dict[str, Any],
+    ) -> tuple[pd.DataFrame, IntArray, RowTimes] | None:
+        """Return the whole frame, the subset's rows in it and its places, for lags to look at.
+
+        None if only the subset has one row to a period, as when it picks one of several series.
+        """
+        whole, options = select_rows(data, None, kwargs, cls.column_options)
+        numbered = {"rows": pd.Series(np.arange(len(whole)), whole.index)}
+        rows = select_rows(whole, subset, numbered, numbered)[1]["rows"].to_numpy()
+        try:
+            with held_warnings():
+                times = cls._row_times(whole.index, args, options)
+            times.refuse_repeats()
+        except DataError:
+            return None
+        return None if len(rows) in (0, len(whole)) else (whole, rows, times)
+
+    @classmethod
+    def _with_formula(
+        cls, options: dict[str, Any], design: FormulaDesign, rows: IntArray
+    ) -> dict[str, Any]:
+        """Return the constructor's options. A model that reads the formula's terms adds them.
+
+        `rows` are the places, among the formula's rows, of those that the constructor gets.
+        """
+        return options
 
     @classmethod
     def _row_times(cls, index: pd.Index, args: tuple[Any, ...], kwargs: dict[str, Any]) -> RowTimes:
@@ -141,6 +189,6 @@ class FormulaModel(ModelGuards):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "formula_design" in state:
-            design, frame = pickle.loads(state["formula_design"]), self.data.frame
+            design, frame = _storage.thaw(state["formula_design"]), self.data.frame
             self.formula_design = design if frame is None else design.with_history(frame)
             _compat.set_spec(self, design)

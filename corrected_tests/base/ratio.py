@@ -49,6 +49,11 @@ class RatioTest(HypothesisTest):
     Statistical Society B 16, 175-185.
     """
 
+    #: How the summary and the warnings name the ratio, explain an unbounded set, and advise then.
+    subject = "ratio"
+    why_unbounded = "the denominator may be zero"
+    instead = "Report the numerator on its own."
+
     def __init__(
         self,
         t_test: Callable[..., CorrectedTTest],
@@ -69,8 +74,10 @@ class RatioTest(HypothesisTest):
                 "The numerator is a multiple of the denominator, so their ratio is known without "
                 "any data. Correct one of them."
             )
-        parts = self._run(self._parts)
-        self.numerator, self.denominator = (parts.effect - self._parts[:, -1]).tolist()
+        # A denominator may be a number, which leaves a linear combination.
+        parts = self._run(self._parts if bottom[:-1].any() else top[None])
+        effects = np.r_[parts.effect, 0.0][:2]
+        self.numerator, self.denominator = (effects - self._parts[:, -1]).tolist()
         self._sd, self.alternative = np.ravel(parts.sd), parts.alternative
         # With a positive denominator, a larger contrast is a larger ratio.
         self._sign = -1.0 if self.denominator < 0 else 1.0
@@ -86,7 +93,7 @@ class RatioTest(HypothesisTest):
     @property
     def null_hypothesis(self) -> str:  # type: ignore[override]
         """The null in words."""
-        return f"the ratio is {self.value:g}."
+        return f"the {self.subject} is {self.value:g}."
 
     @property
     def alternative_hypothesis(self) -> str:  # type: ignore[override]
@@ -149,6 +156,9 @@ class RatioTest(HypothesisTest):
     def _invert(self, alpha: float) -> FloatArray:
         if np.isnan([*self._sd, self.pvalue]).any():
             return np.full((1, 2), np.nan)
+        if not self._parts[1, :-1].any():
+            contrast = self._parts[0] / self.denominator
+            return self._run(contrast[None]).conf_int(alpha) - contrast[-1]
         centre, scale = self._circle()
         across = self._sign * (self.numerator - centre * self.denominator) / scale
         best = np.arctan2(across, abs(self.denominator))
@@ -223,13 +233,12 @@ class RatioTest(HypothesisTest):
     def _about_set(self, alpha: float) -> str:
         pieces = self.confidence_set(alpha)
         listed = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in pieces)
-        head = f"The {100 * (1 - alpha):g}% confidence set of the ratio"
+        head = f"The {100 * (1 - alpha):g}% confidence set of the {self.subject}"
         if not self._is_unbounded(alpha):
             return f"{head} has gaps: {listed}."
         return (
-            f"{head} is unbounded, because the denominator may be zero: "
-            f"{'the whole line' if np.isinf(pieces).all() else listed}. Report the numerator on "
-            "its own."
+            f"{head} is unbounded, because {self.why_unbounded}: "
+            f"{'the whole line' if np.isinf(pieces).all() else listed}. {self.instead}"
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -247,9 +256,9 @@ class RatioTest(HypothesisTest):
         """
         numbers = (format_number(number) for number in (self.estimate, *self._hull(alpha)))
         table = Table(
-            [["ratio", *numbers, self._pvalue_cell, self.correction]],
+            [[self.subject.partition(" of ")[0], *numbers, self._pvalue_cell, self.correction]],
             ["", "estimate", "lower", "upper", "p-value", "correction"],
-            f"Test of a ratio, with {100 * (1 - alpha):g}% limits",
+            f"Test of a {self.subject.partition(' of ')[0]}, with {100 * (1 - alpha):g}% limits",
         )
         notes = [
             f"{' '.join(self._hypothesis_notes())} The numerator is estimated at "
@@ -268,6 +277,8 @@ class RatioTest(HypothesisTest):
 
 
 def _read_part(role: str, given: Restrictions, names: Sequence[Any]) -> FloatArray:
+    if role == "denominator" and isinstance(given, float) and np.isfinite(given) and given:
+        return np.r_[np.zeros(len(names)), -given]
     matrix, value = parse_restrictions(given, names)
     if len(matrix) > 1:
         raise OptionError(

@@ -101,6 +101,12 @@ def lag(x: Any, k: int = 1) -> Any:
     x = getattr(x, "__wrapped__", x)
     if rows is None or np.ndim(x) != 1 or len(x) != len(rows.series):
         raise DataError("lag and diff take one column of the data, as in lag(x, 1)")
+    periods = rows.periods()[rows.series >= 0]
+    if periods.size > 1 and abs(k) > (span := np.ptp(periods)):
+        raise DataError(
+            f"a lag of {k} periods is too long for data that cover {span + 1:.0f}, so no row is "
+            "complete"
+        )
     column = pd.Series(x).reset_index(drop=True)
     if column.dtype.kind in "biu":
         column = column.astype(float)

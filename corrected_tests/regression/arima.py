@@ -4,37 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from .. import _compat
 from .._options import check_between, check_flag, choose, fold, reject_keywords
-from .._typing import FloatArray, RandomSource, RowValues
+from .._typing import FloatArray, IntArray, RandomSource, RowValues
 from ..base.dropin import read_fit_keywords
+from ..data.formula.design import FormulaDesign
 from ..exceptions import OptionError
 from ..processes.base import ErrorProcess
 from ..processes.parts import WithParts
 from ..simulation import resolve_seed
 from . import errors
 from .base import GLSModel
+from .dynamics import feedback
+from .dynamics.average import DynamicAverage
+from .dynamics.reading import FromFormula, Predetermined, read_dynamics
+from .estimation.checks import spare_rows
 from .estimation.estimators import Estimator
 from .inference.averaging import Average, Family
 from .inference.calibration import DEFAULT_MAX_AR
 from .inference.catalogue import OF_AVERAGE, require_reml
 from .inference.moments import default_nsim
+from .inference.references import References
 from .parts import Parts, SlopeNames, check_constant_levels, with_free_variances
 from .results import ARIMAGLSResults, ARIMAGLSResultsWrapper
 
 _OPTIONS = (
     "order", "seasonal_order", "period", "unit_root", "time", "groups", "weights", "variance_by",
     "group_effects", "irregular", "shared_shocks", "random_slopes", "time_effects",
+    "predetermined",
 )  # fmt: skip
 
 
 class ARIMAGLS(GLSModel):
     """Linear regression whose tests hold on real series, with unit roots and seasons.
 
-    The model is ``y = X b + u``, with regressors that are independent of the errors. By default
-    no order is chosen for ``u``: the exact test is averaged over several families of processes,
-    each weighted by how well it fits.
+    The model is ``y = X b + u``. By default no order is chosen for ``u``: the exact test is
+    averaged over several families of processes, each weighted by how well it fits. Regressors are
+    independent of the errors, but for a formula's lags of the response and those `predetermined`.
 
     Parameters
     ----------
@@ -80,6 +90,11 @@ class ARIMAGLS(GLSModel):
         Each series then has a random level too, unless `group_effects` says otherwise.
     time_effects : bool
         Give each period a fixed effect. That removes the regressors that all series share.
+    predetermined : "auto", list or None
+        The regressors that past errors may affect. ``"auto"`` takes each variable that a formula
+        has only at its lags. A list adds variables, columns or their positions, and among them
+        any lags of the response that were built by hand. None takes all as strictly exogenous,
+        but for a formula's lags of the response. See :doc:`/dynamics`.
 
     References
     ----------
@@ -119,6 +134,7 @@ class ARIMAGLS(GLSModel):
         shared_shocks: bool = False,
         random_slopes: SlopeNames | None = None,
         time_effects: bool = False,
+        predetermined: Predetermined | FromFormula = "auto",
         **kwargs: object,
     ) -> None:
         reject_keywords("ARIMAGLS", kwargs, (*_OPTIONS, "missing", "hasconst"))
@@ -154,12 +170,25 @@ class ARIMAGLS(GLSModel):
         quoted = f"order={self.order!r}"
         if self.seasonal_order:
             quoted += f" and seasonal_order={self.seasonal_order}"
+        self.dynamics, self._drivers = read_dynamics(predetermined, series)
+        is_read = isinstance(predetermined, FromFormula)
+        self.predetermined = predetermined.given if is_read else predetermined  # type: ignore[union-attr]
         self._start(series, parts.layout, self._process, quoted, hasconst)
         self._families: list[Family] = []
         if averages:
             self._families = errors.families(
                 self._design, parts, serial, self.period, self.unit_root
             )
+        if self._drivers:
+            spare = spare_rows(self._process) if not averages else 2
+            feedback.check_rows(self.dynamics.predetermined, self._drivers, self._design, spare)
+        if self.dynamics.declared:
+            general = self._process.general_form(np.zeros(self._process.size))[0]
+            self._dynamic_families = [Family(general, 1.0)]
+            if averages:
+                room = self._design.df - len(self._drivers)
+                serial_ones = [each for each in self._families if spare_rows(each.process) <= room]
+                self._dynamic_families = feedback.with_white_noise(serial_ones, parts)
         self.weights, self.variance_by = parts.weights, parts.variance_by
         self.group_effects = parts.group_effects
         #: The names under which new data may hold each row's weight and level.
@@ -169,8 +198,15 @@ class ARIMAGLS(GLSModel):
         }
         if series.axis.times is not None:
             self.time = series.axis.times
-        _compat.register_rows(self, "weights", "variance_by")
+        _compat.register_rows(self, "_drivers", "weights", "variance_by")
         _compat.register_options(self, *_OPTIONS)
+
+    @classmethod
+    def _with_formula(
+        cls, options: dict[str, Any], design: FormulaDesign, rows: IntArray
+    ) -> dict[str, Any]:
+        given = options.get("predetermined", "auto")
+        return {**options, "predetermined": FromFormula(given, design, rows)}
 
     @property
     def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:
@@ -228,16 +264,33 @@ class ARIMAGLS(GLSModel):
         if not self._families:
             estimator = with_free_variances(estimator)
         check_constant_levels(self._design, self.endog[self._order], estimator.process)
-        if self._families:
-            require_reml(fold(correction), estimator)
-            average = Average(
-                self._design, self.endog[self._order, None], self._families, estimator.method,
-                default_nsim(nsim, self._design.nobs), resolve_seed(rng),
-            )  # fmt: skip
+        require_reml(fold(correction), estimator)
+        nsim, seed = default_nsim(nsim, self._design.nobs), resolve_seed(rng)
+        given = (
+            None if self._families else self._estimate(estimator, correction, nsim, seed, max_ar)
+        )
+        if self.dynamics.declared:
+            average = self._dynamic_average(given, estimator.method, nsim, seed)
+        elif given is None:
+            endog = self.endog[self._order, None]
+            average = Average(self._design, endog, self._families, estimator.method, nsim, seed)
+        references = given
+        if average is not None:
             references = average if fold(correction) in OF_AVERAGE else average.single
-        else:
-            references = self._estimate(estimator, correction, nsim, rng, max_ar)
+        assert references is not None
         results = ARIMAGLSResults(
             self._fitted(references.fit), references, average, correction, monotone
         )
         return ARIMAGLSResultsWrapper(results)  # type: ignore[return-value]
+
+    def _dynamic_average(
+        self, given: References | None, method: str, nsim: int, seed: int
+    ) -> Average:
+        design, endog, exog = self._design, self.endog[self._order], self.exog[self._order]
+        shocks = feedback.innovations_of(
+            self._drivers, design, endog, exog, self.period, nsim, seed
+        )
+        return DynamicAverage(
+            design, endog[:, None], self._dynamic_families, self.dynamics.lags, shocks, given,
+            method, nsim, seed,
+        )  # fmt: skip

@@ -26,6 +26,8 @@ from ..exceptions import ConvergenceWarning, DataError, warn
 from ..processes.base import ErrorProcess
 from ..processes.layout import Layout
 from ..simulation import resolve_seed
+from .dynamics.check import feedback_cautions
+from .dynamics.lags import Dynamics
 from .estimation import checks
 from .estimation.design import Design
 from .estimation.estimators import Estimator
@@ -53,6 +55,10 @@ class GLSModel(FormulaModel, RegressionModel):
     """A linear regression whose errors follow an `ErrorProcess`."""
 
     column_options: ClassVar[tuple[str, ...]] = ("time", "groups")
+    #: How the regressors depend on the past; by default, not at all.
+    #:
+    #: :meta private:
+    dynamics = Dynamics()
 
     @staticmethod
     def _read(endog: RowValues, exog: RowValues | None, **options: Any) -> SeriesData:
@@ -85,7 +91,8 @@ class GLSModel(FormulaModel, RegressionModel):
         _compat.register_rows(self, "_design", "_order", "_axis", "time", "groups")
         y, x = self.endog[self._order], self.exog[self._order]
         checks.check_not_perfect(design, process, y, x, self.endog_names)
-        checks.warn_of_lagged_response(y, x, series.steps, lambda: self.exog_names)
+        declared = self.dynamics.declared
+        checks.warn_of_lagged_response(y, x, series.steps, lambda: self.exog_names, declared)
 
     @property
     def rows(self) -> Rows:
@@ -94,6 +101,14 @@ class GLSModel(FormulaModel, RegressionModel):
         :meta private:
         """
         return Rows(self._design, self._order, self._axis, getattr(self, "_group_name", None))
+
+    def feedback_cautions(self) -> list[str]:
+        """Name the regressors that respond to past errors, and are not declared to.
+
+        :meta private:
+        """
+        y, x = self.endog[self._order], self.exog[self._order]
+        return feedback_cautions(y, x, self._design, self.exog_names, self.dynamics.declared)
 
     @property
     def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:

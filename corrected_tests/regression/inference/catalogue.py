@@ -17,10 +17,12 @@ from ...base.hypothesis import Hypothesis
 from ...base.inference import ignore_caution
 from ...corrections.bootstrap import BootstrapF, BootstrapT
 from ...corrections.cornish_fisher import CornishFisherF, CornishFisherT
+from ...corrections.cumulants import FROM_DRAWS, f_from_draws, t_from_draws
 from ...corrections.edgeworth import EdgeworthF, EdgeworthT
 from ...corrections.names import TABLE_KINDS, Correction, require_built
 from ...corrections.reference import FReference, PlainF, PlainT, Reference, SquaredT, TReference
 from ...exceptions import NotAvailableError
+from ..dynamics.draws import DrawnReferences
 from ..estimation.estimators import Estimator
 from . import policy
 from .averaging import Average
@@ -155,6 +157,23 @@ def _worst_case(request: Request) -> Answers:
     yield samples, _on_scale(reference, request)
 
 
+def _from_draws(request: Request) -> Answers:
+    references, correction, question, _, samples = request
+    refits = cast(DrawnReferences, references).refits
+    draws = refits.statistics(question.restriction, joint=question.joint)
+    if question.joint:
+        yield samples, f_from_draws(correction, draws, question.size, references.df)
+    else:
+        yield samples, t_from_draws(correction, draws, references.df)
+
+
+def _needs_fixed_regressors(request: Request) -> Answers:
+    raise NotAvailableError(
+        f"correction={request.correction.kind!r} holds for fixed regressors, and a lag of the "
+        "response is not fixed. Use correction='auto' or 'bootstrap'."
+    )
+
+
 #: The corrections of one error process.
 OF_PROCESS: dict[str, Builder] = {
     "plain": _plain,
@@ -172,6 +191,12 @@ OF_PROCESS: dict[str, Builder] = {
 OF_AVERAGE: dict[str, Builder] = dict.fromkeys(
     ("auto", "averaged", "guarded", "integrated"), _averaged
 )
+#: The corrections of one process when lags of the response are among the regressors.
+OF_LAGS: dict[str, Builder] = {
+    **dict.fromkeys(OF_PROCESS, _needs_fixed_regressors),
+    **dict.fromkeys(FROM_DRAWS, _from_draws),
+    "plain": _plain,
+}
 
 
 def further_corrections(*, averaged: bool) -> tuple[str, ...]:
@@ -226,7 +251,8 @@ def pvalues(
 def _answers(
     references: References, correction: Correction, question: Question, caution: Caution
 ) -> Answers:
-    table = OF_AVERAGE if isinstance(references, Average) else OF_PROCESS
+    table = OF_LAGS if isinstance(references, DrawnReferences) else OF_PROCESS
+    table = OF_AVERAGE if isinstance(references, Average) else table
     require_built(correction, table)
     request = Request(references, correction, question, caution, question.samples)
     for samples, reference in table[correction.kind](request):

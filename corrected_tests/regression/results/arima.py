@@ -29,15 +29,17 @@ from ..inference import catalogue
 from ..inference.averaging import Average
 from ..inference.references import References
 from .base import GLSResults
+from .dynamics import DynamicEffects
 from .notes import Evidence
 
 if TYPE_CHECKING:
+    from ...base.size_results import SizeStudyResults
     from ..base import GLSModel
 
 _LEVELS = ("population", "sample", "stationary")
 
 
-class ARIMAGLSResults(GLSResults):
+class ARIMAGLSResults(DynamicEffects, GLSResults):
     """Results of `ARIMAGLS`, with corrected p-values and intervals.
 
     With a given order, ``params``, ``bse`` and ``tvalues`` are those of GLS at the estimated
@@ -131,7 +133,7 @@ class ARIMAGLSResults(GLSResults):
     def _process_used(self, correction: Correction) -> str:
         references = self._references_for(correction)
         alone = self._average is not None and references is not self._average
-        return references.fit.process.label if alone else ""
+        return references.fit.process.label if alone and self.model.order == "auto" else ""
 
     def wald_test_terms(self, *args: object, **options: object) -> WaldTestResults:
         """Test each term, as in statsmodels. A term that involves a removed column gets NaN.
@@ -205,6 +207,8 @@ class ARIMAGLSResults(GLSResults):
     def _reference(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution, *, joint: bool
     ) -> Reference:
+        if self.model.dynamics.predetermined and correction.kind not in catalogue.OF_AVERAGE:
+            caution("feedback", self.model.dynamics.uncorrected_feedback())
         reference = super()._reference(correction, hypothesis, caution, joint=joint)
         if isinstance(reference, IntegratedT) and self._between_df(correction, hypothesis):
             reference.shown_df = reference.effective_df
@@ -306,10 +310,24 @@ class ARIMAGLSResults(GLSResults):
 
     def _evidence(self, names: list[str], alpha: float, correction: str | None) -> Evidence:
         evidence = super()._evidence(names, alpha, correction)
-        return replace(evidence, period=self.model.period, wants_unit_root=self.model.unit_root)
+        model, notes = self.model, list(evidence.cautions)
+        if model.dynamics.declared or model.dynamics.exogenous:
+            chosen = self._resolve(correction)
+            notes[:0] = model.dynamics.notes(names, averaged=chosen.kind in catalogue.OF_AVERAGE)
+        wants_unit_root = model.unit_root and model.order == "auto"
+        if model.order != "auto" and evidence.references is not self._average:
+            evidence = replace(evidence, average=None)
+        return replace(
+            evidence, period=model.period, wants_unit_root=wants_unit_root, cautions=notes
+        )
+
+    @wraps(GLSResults.size_study)
+    def size_study(self, r_matrix: Restrictions, **options: Any) -> SizeStudyResults:
+        self.model.dynamics.require_fixed("A size study")
+        return GLSResults.size_study(self, r_matrix, **options)
 
     def _require_average(self, what: str) -> Average:
-        if self._average is None:
+        if self._average is None or self.model.order != "auto":
             raise NotAvailableError(
                 f"{what} needs order='auto', and these results have the one process "
                 f"{self._references.fit.process.label}. Fit the model with order='auto'."

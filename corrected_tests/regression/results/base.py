@@ -75,7 +75,7 @@ class GLSResults(
     def _reference(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution, *, joint: bool
     ) -> Reference:
-        for message in self._group_cautions:
+        for message in self._cautions:
             caution(message, message)
         references = self._references_for(correction)
         with activity("Testing"):
@@ -97,6 +97,11 @@ class GLSResults(
         return diagnostics.group_cautions(
             self._single, self.model.rows.axis.periods[self.model.rows.order]
         )
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        """What the data say against the model's assumptions, found when a test first needs it."""
+        return self._group_cautions + (self.model.feedback_cautions() if self.has_data else [])
 
     def _hypothesis(
         self,
@@ -353,7 +358,7 @@ class GLSResults(
             self._coefficient_tests(correction),
             names,
             alpha,
-            self._group_cautions,
+            self._cautions,
             partial(self.t_test, correction=correction),
         )
 
@@ -493,7 +498,7 @@ class GLSResults(
 
     def _prepare_for_removal(self) -> None:
         super()._prepare_for_removal()
-        _ = self.centered_tss, self.uncentered_tss, self.eigenvals, self._group_cautions
+        _ = self.centered_tss, self.uncentered_tss, self.eigenvals, self._cautions
         self._references.release_data()
 
 

@@ -1,0 +1,1 @@
+"""Regressions with lagged responses and feedback."""

@@ -1,0 +1,245 @@
+"""The test of whether one series' past helps to predict another."""
+
+from __future__ import annotations
+
+import keyword
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._options import check_count, choose
+from ..._typing import RandomSource, RowValues
+from ...base.outcome import HypothesisTest
+from ...base.tables import Summary, facts_table, format_number
+from ...data.columns import float_matrix
+from ...data.frames import lookup, select_rows
+from ...data.series import series_times
+from ...exceptions import DataError, NotAvailableError, OptionError, held_warnings
+from ...limits import MAX_REGRESSORS
+from ..arima import ARIMAGLS
+from ..inference.diagnostics import anova
+from ..results import ARIMAGLSResults
+
+_TRENDS = ("c", "ct", "n")
+
+
+class GrangerTest(HypothesisTest):
+    """The outcome of `granger_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The plain F statistic of the causing series' lags, and its corrected p-value.
+    df_num : int
+        The number of coefficients tested.
+    lags : list of int
+        The lags of each series.
+    results : ARIMAGLSResults
+        The regression, for its coefficients, multipliers and diagnostics.
+
+    References
+    ----------
+    Granger, C. W. J. (1969). Investigating causal relations by econometric models and
+    cross-spectral methods. Econometrica 37, 424-438.
+    """
+
+    def __init__(
+        self, results: ARIMAGLSResults, tested: list[int], names: tuple[str, str], lags: list[int]
+    ) -> None:
+        test = results.f_test(np.eye(len(results.params))[tested])
+        self.results, self.lags, self.df_num = results, lags, len(tested)
+        self.statistic, self.pvalue = float(test.fvalue), float(test.pvalue)
+        self.method, self._mc_error, self._floor = test.correction, test.mc_error, test.pvalue_floor
+        caused, causing = names
+        self.null_hypothesis = (
+            f"the past of {causing} does not help to predict {caused}, given {caused}'s own."
+        )
+        self.alternative_hypothesis = "it does. That need not mean that it is a cause."
+
+    @property
+    def mc_error(self) -> float:
+        """The Monte Carlo standard error of the p-value."""
+        return float(self._mc_error)
+
+    @property
+    def pvalue_floor(self) -> float:
+        """The least p-value that the simulation can give; 0 if there is no such limit."""
+        return self._floor
+
+    def summary(self) -> Summary:
+        """Return the test, with its null and its alternative in words."""
+        table = facts_table(
+            [
+                ("F-statistic", format_number(self.statistic, 3)),
+                ("P-value", self._pvalue_cell),
+                ("Correction", self.method),
+            ],
+            [
+                ("No. Observations", int(self.results.nobs)),
+                ("Lags", ", ".join(map(str, self.lags))),
+                ("Restrictions", self.df_num),
+            ],
+            "Granger Causality Test",
+        )
+        return Summary([table], [*self._hypothesis_notes(), f"Model: {self.results.model.formula}"])
+
+
+def granger_test(
+    data: pd.DataFrame | Mapping[Hashable, RowValues],
+    caused: Hashable,
+    causing: Hashable | Sequence[Hashable],
+    time: RowValues | Hashable = None,
+    lags: int | Sequence[int] = 1,
+    trend: str = "c",
+    *,
+    given: Hashable | Sequence[Hashable] = None,
+    period: int | None = None,
+    correction: str = "auto",
+    nsim: int | None = None,
+    rng: RandomSource = None,
+    **options: Any,
+) -> GrangerTest:
+    """Test whether the past of `causing` helps to predict `caused`, given its own past.
+
+    The series may be in levels, with unit roots, and their shocks may be correlated. The test is
+    that of `ARIMAGLS` on the lags of them all.
+
+    Parameters
+    ----------
+    data : DataFrame or dict
+        The series, as columns.
+    caused : label
+        The column to predict.
+    causing : label or list
+        The column, or the columns, whose lags are tested together.
+    time : label or array_like, optional
+        When each row was observed. By default the index tells, or else the order of the rows.
+    lags : int or list of int
+        The lags 1 to this number, or the lags listed. They form one test.
+    trend : {"c", "ct", "n"}
+        A constant, a constant and a linear trend, or neither. Use ``"ct"`` for series that grow.
+    given : label or list, optional
+        Further columns whose lags enter, and are not tested.
+    period : int, optional
+        The periods in a season, each of which gets a constant; 1 means none. By default the dates
+        tell, and the constants enter if the series show a season.
+    correction, nsim, rng
+        As for `ARIMAGLS.fit`.
+    **options
+        Further options of `ARIMAGLS`, such as ``order``, and ``subset``.
+
+    Returns
+    -------
+    GrangerTest
+        ``statistic``, ``pvalue``, ``summary()`` and the regression's ``results``.
+
+    References
+    ----------
+    Granger, C. W. J. (1969). Investigating causal relations by econometric models and
+    cross-spectral methods. Econometrica 37, 424-438.
+
+    Examples
+    --------
+    >>> import statsmodels.datasets as datasets
+    >>> import corrected_tests as ct
+    >>> data = datasets.macrodata.load_pandas().data.tail(100)
+    >>> test = ct.granger_test(data, caused="realinv", causing="realcons", lags=2, trend="ct")
+    >>> test.pvalue < 0.01
+    True
+    """
+    if options.get("groups") is not None:
+        raise NotAvailableError(
+            "granger_test is for one series of each variable. With groups, use PanelVAR's "
+            "test_causality."
+        )
+    trend, lags = choose("trend", trend, _TRENDS), _read_lags(lags)
+    frame, placed = select_rows(data, None, {"time": time}, ["time"])
+    causing, given = _listed(causing), _listed(given)
+    series = [caused, *causing, *given]
+    if not causing or len(set(series)) < len(series):
+        raise OptionError(
+            f"caused={caused!r}, causing={causing!r} and given={given!r} must be different "
+            "columns, with at least one that is causing. Correct them."
+        )
+    roles = ["caused", *["causing"] * len(causing), *["given"] * len(given)]
+    columns = {
+        str(name): _numbers(frame, name, role) for name, role in zip(series, roles, strict=True)
+    }
+    terms = [f"lag({_quoted(name)}, {lag})" for name in columns for lag in lags]
+    tested = terms[len(lags) : len(lags) * (1 + len(causing))]
+    with held_warnings():
+        times = series_times(frame.index, placed["time"], None)
+    fixed = _fixed_terms(columns, times.times, trend, period, times.axis.season)
+    formula = f"{_quoted(str(caused))} ~ {' + '.join([*fixed, *terms])}"
+    if period is not None and options.get("order", "auto") == "auto":
+        options["period"] = period
+    frame = pd.DataFrame(columns, frame.index)
+    model = ARIMAGLS.from_formula(formula, frame, time=placed["time"], eval_env=-1, **options)
+    results = model.fit(correction=correction, nsim=nsim, rng=rng)
+    # The engines keep the order of numeric terms, but may respell them.
+    first = len(model.exog_names) - len(terms) + len(lags)
+    names = str(caused), " and ".join(map(str, causing))
+    return GrangerTest(results, list(range(first, first + len(tested))), names, lags)
+
+
+def _fixed_terms(
+    columns: dict[str, np.ndarray],
+    periods: np.ndarray,
+    trend: str,
+    period: int | None,
+    season: int | None,
+) -> list[str]:
+    """Add the trend and the season to `columns`, and return their terms."""
+    terms, added = ["0"] if trend == "n" else [], {}
+    if period is not None:
+        season = check_count("period", period, 1, MAX_REGRESSORS)
+    elif season and not any(has_season(each, periods, season) for each in columns.values()):
+        season = None
+    if season and season > 1:
+        added["season"] = (periods % season).astype(int)
+    if trend == "ct":
+        added["trend"] = periods
+    for role, values in added.items():
+        name = role
+        while name in columns:
+            name += "_"
+        columns[name] = values
+        terms.append(f"C({name})" if role == "season" else name)
+    return terms
+
+
+def has_season(values: np.ndarray, periods: np.ndarray, season: int) -> bool:
+    """Say whether a series' changes differ by season, at the 5% level."""
+    order = np.argsort(periods)
+    changes, usable = np.diff(values[order]), np.diff(periods[order]) == 1
+    usable &= np.isfinite(changes)
+    sets = np.unique(periods[order][1:][usable] % season, return_inverse=True)[1]
+    return usable.sum() >= 2 * season and anova(changes[usable], sets) < 0.05
+
+
+def _listed(names: Hashable | Sequence[Hashable]) -> list[Hashable]:
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+
+
+def _read_lags(lags: int | Sequence[int]) -> list[int]:
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        return list(range(1, check_count("lags", lags, 1, MAX_REGRESSORS) + 1))
+    if not (listed := sorted({check_count("lags", lag, 1, MAX_REGRESSORS) for lag in lags})):
+        raise OptionError("lags is empty. Give a number of lags, or a list of them.")
+    return listed
+
+
+def _numbers(frame: pd.DataFrame, name: Hashable, role: str) -> np.ndarray:
+    values = float_matrix(lookup(frame, name, role), role)[0][:, 0]
+    if not np.nanmax(values, initial=-np.inf) > np.nanmin(values, initial=np.inf):
+        raise DataError(f"{role}={name!r} is constant or empty. Give a series that changes.")
+    return values
+
+
+def _quoted(name: str) -> str:
+    is_plain = name.isidentifier() and not keyword.iskeyword(name)
+    return name if is_plain and name not in ("lag", "C", "Q") else f"Q({name!r})"
