@@ -13,6 +13,7 @@ from .._options import check_between, check_flag, choose, fold, reject_keywords
 from .._typing import FloatArray, IntArray, RandomSource, RowValues
 from ..base.dropin import read_fit_keywords
 from ..data.formula.design import FormulaDesign
+from ..data.series import SeriesData
 from ..exceptions import OptionError
 from ..processes.base import ErrorProcess
 from ..processes.parts import WithParts
@@ -29,12 +30,13 @@ from .inference.calibration import DEFAULT_MAX_AR
 from .inference.catalogue import OF_AVERAGE, require_reml
 from .inference.moments import default_nsim
 from .inference.references import References
+from .noise import read_column, with_known_se
 from .parts import Parts, SlopeNames, check_constant_levels, with_free_variances
 from .results import ARIMAGLSResults, ARIMAGLSResultsWrapper
 
 _OPTIONS = (
     "order", "seasonal_order", "period", "unit_root", "time", "groups", "weights", "variance_by",
-    "group_effects", "irregular", "shared_shocks", "random_slopes", "time_effects",
+    "group_effects", "irregular", "shared_shocks", "random_slopes", "time_effects", "known_se",
     "predetermined",
 )  # fmt: skip
 
@@ -89,6 +91,9 @@ class ARIMAGLS(GLSModel):
         The regressors on which each series has a slope of its own; True means a trend in time.
         Each series then has a random level too, unless `group_effects` says otherwise.
     time_effects : bool
+    known_se : array_like, optional
+        Each row's known standard error, as of a survey's figure. The errors are then that sampling
+        noise plus a process in the true values, and forecasts are of the true values.
         Give each period a fixed effect. That removes the regressors that all series share.
     predetermined : "auto", list or None
         The regressors that past errors may affect. ``"auto"`` takes each variable that a formula
@@ -112,7 +117,9 @@ class ARIMAGLS(GLSModel):
     -250, p = 0.000
     """
 
-    column_options = ("time", "groups", "weights", "variance_by")
+    column_options = ("time", "groups", "weights", "variance_by", "known_se")
+    known_se: FloatArray | None = None
+    predetermined: Predetermined = None
 
     def __init__(
         self,
@@ -134,6 +141,7 @@ class ARIMAGLS(GLSModel):
         shared_shocks: bool = False,
         random_slopes: SlopeNames | None = None,
         time_effects: bool = False,
+        known_se: RowValues | None = None,
         predetermined: Predetermined | FromFormula = "auto",
         **kwargs: object,
     ) -> None:
@@ -163,7 +171,9 @@ class ARIMAGLS(GLSModel):
             self.time_effects,
         )  # fmt: skip
         self.period = errors.choose_period(period, series) if has_season else None
-        serial = errors.serial_process(self.order, self.seasonal_order, series, has_parts=parts.any)
+        parts = self._with_noise(parts, series, endog, known_se)
+        has_parts = parts.any or parts.latent is not None
+        serial = errors.serial_process(self.order, self.seasonal_order, series, has_parts=has_parts)
         parts = parts.with_random_level(serial)
         self._process = parts.around(serial)
         self._fitted_errors: tuple[ErrorProcess, FloatArray] | None = None
@@ -171,24 +181,16 @@ class ARIMAGLS(GLSModel):
         if self.seasonal_order:
             quoted += f" and seasonal_order={self.seasonal_order}"
         self.dynamics, self._drivers = read_dynamics(predetermined, series)
-        is_read = isinstance(predetermined, FromFormula)
-        self.predetermined = predetermined.given if is_read else predetermined  # type: ignore[union-attr]
+        self.predetermined = (
+            predetermined.given if isinstance(predetermined, FromFormula) else predetermined
+        )
         self._start(series, parts.layout, self._process, quoted, hasconst)
         self._families: list[Family] = []
         if averages:
             self._families = errors.families(
                 self._design, parts, serial, self.period, self.unit_root
             )
-        if self._drivers:
-            spare = spare_rows(self._process) if not averages else 2
-            feedback.check_rows(self.dynamics.predetermined, self._drivers, self._design, spare)
-        if self.dynamics.declared:
-            general = self._process.general_form(np.zeros(self._process.size))[0]
-            self._dynamic_families = [Family(general, 1.0)]
-            if averages:
-                room = self._design.df - len(self._drivers)
-                serial_ones = [each for each in self._families if spare_rows(each.process) <= room]
-                self._dynamic_families = feedback.with_white_noise(serial_ones, parts)
+        self._dynamic_families = self._families_with_lags(parts) if self.dynamics.declared else []
         self.weights, self.variance_by = parts.weights, parts.variance_by
         self.group_effects = parts.group_effects
         #: The names under which new data may hold each row's weight and level.
@@ -198,13 +200,39 @@ class ARIMAGLS(GLSModel):
         }
         if series.axis.times is not None:
             self.time = series.axis.times
-        _compat.register_rows(self, "_drivers", "weights", "variance_by")
+        _compat.register_rows(self, "_drivers", "weights", "variance_by", "known_se")
         _compat.register_options(self, *_OPTIONS)
+
+    def _with_noise(
+        self, parts: Parts, series: SeriesData, endog: RowValues, known_se: RowValues | None
+    ) -> Parts:
+        """Add each row's noise of known variance, if it has any."""
+        if known_se is None:
+            return parts
+        column = read_column(known_se, "known_se", endog, series)
+        self.known_se = column.to_numpy()
+        return with_known_se(parts, column, series)
+
+    def _families_with_lags(self, parts: Parts) -> list[Family]:
+        """Return the families of a dynamic model: the given order, or those that have room."""
+        if self.order == "auto":
+            room = self._design.df - len(self._drivers)
+            serial = [each for each in self._families if spare_rows(each.process) <= room]
+            families = feedback.with_white_noise(serial, parts)
+        else:
+            families = [Family(self._process.general_form(np.zeros(self._process.size))[0], 1.0)]
+        if self._drivers:
+            spare = max(spare_rows(families[0].process), 2)
+            feedback.check_rows(self.dynamics.predetermined, self._drivers, self._design, spare)
+        return families
 
     @classmethod
     def _with_formula(
         cls, options: dict[str, Any], design: FormulaDesign, rows: IntArray
     ) -> dict[str, Any]:
+        # A subclass with options of its own, such as the model of counts, may not take this one.
+        if "predetermined" not in (cls.__init__.__kwdefaults__ or ["predetermined"]):
+            return options
         given = options.get("predetermined", "auto")
         return {**options, "predetermined": FromFormula(given, design, rows)}
 

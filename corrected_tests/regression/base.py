@@ -102,13 +102,14 @@ class GLSModel(FormulaModel, RegressionModel):
         """
         return Rows(self._design, self._order, self._axis, getattr(self, "_group_name", None))
 
-    def feedback_cautions(self) -> list[str]:
-        """Name the regressors that respond to past errors, and are not declared to.
+    def feedback_cautions(self, declared: Sequence[int] = ()) -> list[str]:
+        """Name the regressors that respond to past errors, but for those known or `declared` to.
 
         :meta private:
         """
         y, x = self.endog[self._order], self.exog[self._order]
-        return feedback_cautions(y, x, self._design, self.exog_names, self.dynamics.declared)
+        known = [*self.dynamics.declared, *declared]
+        return feedback_cautions(y, x, self._design, self.exog_names, known)
 
     @property
     def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:
