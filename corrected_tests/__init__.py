@@ -20,6 +20,8 @@ _HOMES = {
     "ARIMAGLSResults": "regression.results",
     "ARMA11GLS": "regression.model",
     "ARMA11GLSResults": "regression.results",
+    "granger_test": "regression.dynamics.granger",
+    "GrangerTest": "regression.dynamics.granger",
     "interrupted_time_series": "effects.interrupted",
     "InterruptedResults": "effects.interrupted",
     "interrupted_power": "effects.interrupted",

@@ -21,6 +21,7 @@ from .multivariate import (
 from .panel.serial import panel_serial_test, panel_serial_tests
 from .panel.var import PanelVAR, PanelVARResults, simulate_panel_var
 from .regression.arima import ARIMAGLS
+from .regression.dynamics.granger import GrangerTest, granger_test
 from .regression.many import FitEachResults, fit_each
 from .regression.model import ARMA11GLS
 from .regression.results import ARIMAGLSResults, ARMA11GLSResults
@@ -36,6 +37,7 @@ __all__ = [
     "ARMA11GLSResults",
     "ARMA11MMLResults",
     "FitEachResults",
+    "GrangerTest",
     "InterruptedPower",
     "InterruptedResults",
     "MAInvertibility",
@@ -49,6 +51,7 @@ __all__ = [
     "ccr_test",
     "confidence_region",
     "fit_each",
+    "granger_test",
     "interrupted_power",
     "interrupted_time_series",
     "mood_test",
