@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,24 +18,11 @@ from ...data.time.axis import TimeAxis
 from ...data.time.spacing import write_stamp
 from ...exceptions import DataError, OptionError
 from ...limits import MAX_HORIZON
-from ...processes.layout import Layout
 from .new_rows import new_variances, per_new_row, read_regressors
+from .outlook import Outlook
 
 if TYPE_CHECKING:
     from ..base import GLSModel
-
-
-@dataclass(frozen=True)
-class Continuation:
-    """The future of one series, whose past rows `member` marks in the order of time.
-
-    Of the caller's rows it has those at `rows`, and they are the `steps` of `layout`.
-    """
-
-    member: BoolArray
-    layout: Layout
-    rows: IntArray
-    steps: IntArray
 
 
 def read_future(
@@ -45,8 +32,8 @@ def read_future(
     group: Hashable,
     transform: bool,
     options: dict[str, Any],
-) -> tuple[FloatArray, list[Continuation], pd.Index | None]:
-    """Return the future regressors, the series that they continue, and their labels.
+) -> tuple[Outlook, pd.Index | None, bool]:
+    """Return the future rows, their labels, and whether they skip no period.
 
     Rows that carry a time are for that time. Others follow their series' last complete row.
     """
@@ -67,14 +54,14 @@ def read_future(
     if stamps is None and model.rows.axis.times is not None:
         raise DataError("With irregular=True a forecast needs its times. Pass them as time=.")
     times = np.empty(count) if stamps is None else whole_periods(model.rows.axis, stamps)
-    series, labels = [], np.empty(count, dtype=object)
+    series, labels, is_unbroken = np.empty(count, np.int64), np.empty(count, dtype=object), True
     for label, rows in groups:
         member = _rows_of_group(model, label)
         last = model.rows.order[member][-1]
         if stamps is None:
             times[rows] = model.rows.axis.periods[last] + 1 + np.arange(len(rows))
-        own = {name: values[rows] for name, values in known.items()}
-        series.append(_continue(model, member, rows, times[rows], own))
+        series[rows] = model.rows.design.layout.series[member.argmax()]
+        is_unbroken &= _check_times(model.rows.axis, last, rows, times[rows])
         labels[rows] = list(_stamps(model.rows.axis, last, times[rows], stamps, rows))
     index = pd.Index(labels.tolist())
     if len(groups) > 1:
@@ -83,7 +70,8 @@ def read_future(
         places = _places(design.times, groups, times, stamps)
         exog, transform = design.regressors(frame, places), False
     is_labelled = model.data.row_labels is not None or model.rows.axis.times is not None
-    return _regressors(model, count, exog, transform), series, index if is_labelled else None
+    outlook = Outlook(model, series, times, _regressors(model, count, exog, transform), known)
+    return outlook, index if is_labelled else None, is_unbroken
 
 
 def _count(
@@ -146,15 +134,8 @@ def _rows_of_group(model: GLSModel, group: Hashable) -> BoolArray:
     return member
 
 
-def _continue(
-    model: GLSModel, member: BoolArray, rows: IntArray, times: FloatArray, known: dict[str, Any]
-) -> Continuation:
-    """Lay out every period from the series' last row to the last of `times`."""
-    past, axis, last = (
-        model.rows.design.layout.take(member),
-        model.rows.axis,
-        model.rows.order[member][-1],
-    )
+def _check_times(axis: TimeAxis, last: int, rows: IntArray, times: FloatArray) -> bool:
+    """Refuse times that do not follow the row `last`, and say whether they skip no period."""
     end = (axis.periods if axis.times is None else axis.times)[last]
     order = np.argsort(times)
     distances = np.diff(times[order], prepend=end)
@@ -168,22 +149,7 @@ def _continue(
         )
     if axis.times is None:
         check_limit("The number of periods ahead", int(times.max() - end), MAX_HORIZON)
-        steps = (times - end - 1).astype(np.int64)
-    else:
-        steps = np.argsort(order)
-    count = int(steps.max()) + 1
-    # A period that was not asked for takes the variance of the next that was.
-    nearest = order[np.searchsorted(steps[order], np.arange(count))]
-    future = Layout(np.ones(count, np.int64), **{key: at[nearest] for key, at in known.items()})
-    if past.log_sd is not None and future.log_sd is None:
-        raise DataError("A forecast needs the future rows' weights. Pass them as weights=.")
-    if past.levels is not None and future.levels is None:
-        future = replace(future, levels=np.full(count, past.levels[-1]))
-    if past.periods is not None:
-        future = replace(future, periods=past.periods[-1] + 1 + np.arange(count))
-    if past.elapsed is not None:
-        future = replace(future, elapsed=distances)
-    return Continuation(member, future, rows, steps)
+    return axis.times is not None or bool((distances == 1).all())
 
 
 def _stamps(
@@ -206,5 +172,5 @@ def _places(
         if fitted.labels is not None and label is not None:
             series[rows] = fitted.labels.get_loc(label)
     if fitted.axis.times is not None:
-        times = fitted.axis.locate_all(stamps)
-    return replace(fitted, times=times, series=series)
+        return replace(fitted, times=fitted.axis.locate_all(stamps), series=series)
+    return fitted.at_periods_of_fit(times, series)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 from statsmodels.regression.linear_model import OLS, RegressionResults
 
-from ..._typing import IntArray, Labelled
+from ..._typing import FloatArray, IntArray, Labelled
 from ...exceptions import NotAvailableError
 from ..inference.references import References
 
@@ -25,19 +27,28 @@ class Influence:
     _require_data: Callable[[str], None]
 
     def _least_squares(self, what: str, rows: IntArray) -> RegressionResults:
-        model = self.model
-        process = self._references.fit.process
-        if process.absorbed(model.rows.design.layout).any():
-            raise NotAvailableError(
-                f"{what} needs a whitened value for each row, and the differences or fixed "
-                f"effects of {process.label} use some up. Fit a stationary order without fixed "
-                "effects, or look at wresid."
-            )
-        labels = model.data.row_labels
-        if labels is None:
-            return OLS(model.wendog[rows], model.wexog[rows]).fit()
-        endog = pd.Series(model.wendog[rows], labels[rows], name=model.endog_names)
-        return OLS(endog, pd.DataFrame(model.wexog[rows], labels[rows], model.exog_names)).fit()
+        """Fit the whitened rows. Those that are used up are zeros, and cost a degree of freedom."""
+        model, fit = self.model, self._references.fit
+        endog, exog, names = model.wendog, model.wexog, np.array(model.exog_names, dtype=object)
+        if fit.process.absorbed(model.rows.design.layout).any():
+            kept = _independent_columns(model.exog, exog, model.rows.design.under(fit.process).k)
+            if not kept.size:
+                raise NotAvailableError(
+                    f"{what} needs a regressor that the differences or fixed effects of "
+                    f"{fit.process.label} leave. Look at wresid, or use outlier_test."
+                )
+            exog, names = exog[:, kept], names[kept]
+        endog, exog = endog[rows], exog[rows]
+        if (labels := model.data.row_labels) is not None:
+            endog = pd.Series(endog, labels[rows], name=model.endog_names)
+            exog = pd.DataFrame(exog, labels[rows], list(names))
+        whitened = OLS(endog, exog)
+        whitened.df_resid = self._df_resid
+        return whitened.fit()
+
+    @property
+    def _df_resid(self) -> int:
+        return self.model.rows.design.under(self._references.fit.process).df
 
     def whitened_ols(self) -> RegressionResults:
         """Return statsmodels' ``OLS`` results for the whitened rows, in the order of time.
@@ -52,12 +63,14 @@ class Influence:
         """Return statsmodels' ``OLSInfluence`` for the whitened rows, in the order of the data.
 
         The errors' parameters are held at their estimates. Whitening spreads one wrong value
-        over its own row and the next few.
+        over its own row and the next few. A row that differences or fixed effects use up has no
+        residual and no leverage, and the columns that they remove are left out.
         """
+        from .whitened_influence import WhitenedInfluence
+
         self._require_data("get_influence")
-        return self._least_squares(
-            "get_influence", np.arange(len(self.model.endog))
-        ).get_influence()
+        rows = np.arange(len(self.model.endog))
+        return WhitenedInfluence(self._least_squares("get_influence", rows))
 
     def outlier_test(
         self,
@@ -90,4 +103,24 @@ class Influence:
         DataFrame or ndarray
             Each row's studentised residual, p-value and adjusted p-value.
         """
-        return self.get_influence().results.outlier_test(method, alpha, labels, order, cutoff)
+        from statsmodels.stats.outliers_influence import outlier_test
+
+        from .whitened_influence import scales_without
+
+        self._require_data("outlier_test")
+        model, df = self.model, self._df_resid
+        if model.rows.design.under(self._references.fit.process).k:
+            studentised = np.asarray(self.get_influence().resid_studentized_external)
+        else:
+            studentised = model.wendog / np.sqrt(scales_without(model.wendog, 0.0, df))
+        # statsmodels sorts the residuals by position, so they must have no labels.
+        influence = SimpleNamespace(resid_studentized_external=studentised)
+        view = SimpleNamespace(get_influence=lambda: influence, df_resid=df, model=model)
+        return outlier_test(view, method, alpha, labels, order, cutoff)
+
+
+def _independent_columns(exog: FloatArray, white: FloatArray, rank: int) -> IntArray:
+    """Return as many columns as whitening leaves, judged by the share of each that is left."""
+    return np.sort(
+        linalg.qr(white / np.linalg.norm(exog, axis=0), mode="r", pivoting=True)[1][:rank]
+    )

@@ -263,7 +263,8 @@ class Predictions:
         Returns
         -------
         Forecast
-            ``predicted_mean``, ``se_mean``, ``conf_int`` and ``summary_frame``.
+            ``predicted_mean``, ``se_mean``, ``conf_int`` and ``summary_frame``; for sums,
+            ``total`` and ``cumulative``; and for whole paths, ``simulate``.
 
         Examples
         --------
