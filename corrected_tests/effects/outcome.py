@@ -6,8 +6,12 @@ import ast
 import math
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from .._options import check_flag
 from ..data.formula.text import callee, column_of, split_formula
+from ..exceptions import NotAvailableError, SpecificationWarning, warn
 
 _LOGARITHMS = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
 
@@ -31,6 +35,31 @@ class Outcome(NamedTuple):
         if logged is not None and check_flag("logged", logged) != bool(to_log):
             to_log, quantity = (1.0, f"exp({label})") if logged else (0.0, label)
         return cls(label, quantity, to_log, response.variables)
+
+    def fractions(self, effects: pd.DataFrame, unit: float = 1.0, count: int = 1) -> pd.DataFrame:
+        """Turn sums of `count` differences of logarithms into fractional changes, times `unit`."""
+        with np.errstate(over="ignore"):
+            changes = unit * np.expm1(self.require_log() / count * effects)
+        return changes.assign(pvalue=effects["pvalue"])
+
+    def require_log(self) -> float:
+        """Return `to_log`, which must not be 0."""
+        if not self.to_log:
+            raise NotAvailableError(
+                f"The outcome {self.label!r} is not a logarithm. For a fraction of the "
+                "counterfactual use relative=True, or pass logged=True if the column holds natural "
+                "logarithms."
+            )
+        return self.to_log
+
+
+def warn_of_negative_base(counterfactual: float) -> None:
+    """Say that a fraction of a negative counterfactual has the opposite sign to the effect."""
+    warn(
+        f"The counterfactual is negative ({counterfactual:.4g}), so a fraction of it has the "
+        "opposite sign to the effect. Use relative=False, or the logarithm of a positive outcome.",
+        SpecificationWarning,
+    )
 
 
 def _logarithm(node: ast.AST | None) -> tuple[float, str] | None:

@@ -1,39 +1,60 @@
-"""The summary of an interrupted time series, and its finding in words."""
+"""The words and tables that the reports of both studies share."""
 
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 import corrected_tests
 
-from .._options import check_flag
-from ..base.tables import Summary, Table, facts_table, format_number, format_pvalue, pvalue_in_words
-from ..simulation import is_bound
+from ..base.tables import Table, format_number, format_pvalue, pvalue_in_words
+from ..regression.results import ARIMAGLSResults
+from ..simulation import is_bound, resolve_seed
+from .model import Options
+from .outliers import DecisiveRow
+from .sample import Sample
+from .seasons import Seasons
 from .timeline import Timeline, write
 
-if TYPE_CHECKING:
-    from .interrupted.design import Segmented
-    from .interrupted.results import InterruptedResults
+Facts: TypeAlias = list[tuple[str, object]]
+
+_MOST_TERMS = 8
 
 
-class LastEffect(NamedTuple):
-    """The effect in the last period, and its per cent of the counterfactual if that is wanted."""
+class Wording(NamedTuple):
+    """The level of the intervals, and the least p-value that the method can give."""
 
-    date: str
-    absolute: pd.Series
-    percent: pd.Series | None
+    alpha: float
+    floor: float = 0.0
 
-    @classmethod
-    def of(cls, its: InterruptedResults, relative: bool) -> LastEffect:
-        design, percent = its._design, None
-        if check_flag("relative", relative) or design.sample.outcome.to_log:
-            percent = its.effect_at(relative=True)
-            percent[percent.index != "pvalue"] *= 100
-        return cls(write(design.timeline.axis, its._locate(None, False)), its.effect_at(), percent)
+    @staticmethod
+    def plain_pvalue(value: float) -> str:
+        return "p < 0.001" if value < 0.001 else f"p = {value:.{2 if value >= 0.1 else 3}f}"
+
+    def effect(
+        self, row: pd.Series, sign: str = "", per: str = "", *, with_pvalue: bool = True
+    ) -> str:
+        """Write an estimate with its interval and p-value."""
+        numbers = row[["estimate", "lower", "upper"]].to_numpy()
+        like = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
+        like = max(min(like, 3 * (row["upper"] - row["lower"])), 1.0 if sign else 0.0)
+        estimate, lower, upper = (_number(number, like) + sign for number in numbers)
+        limits = f"{lower} to {upper}" if np.isfinite(numbers).all() else "unbounded"
+        if with_pvalue and is_bound(row["pvalue"], self.floor):
+            limits += f"; {pvalue_in_words(row['pvalue'], self.floor)}"
+        elif with_pvalue:
+            limits += f"; {self.plain_pvalue(row['pvalue'])}"
+        return f"{estimate}{per} ({100 * (1 - self.alpha):g}% CI {limits})"
+
+    def of_outcome(self, sample: Sample, row: pd.Series) -> str:
+        """Do as `effect`, in per cent if the outcome is logged."""
+        if not sample.outcome.to_log:
+            return self.effect(row)
+        return self.effect(sample.outcome.fractions(row.to_frame().T, 100).iloc[0], "%")
 
 
 def _number(value: float, like: float) -> str:
@@ -44,47 +65,8 @@ def _number(value: float, like: float) -> str:
     return f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
 
 
-def _pvalue(value: float, floor: float) -> str:
-    if is_bound(value, floor):
-        return pvalue_in_words(value, floor)
-    return "p < 0.001" if value < 0.001 else f"p = {value:.{2 if value >= 0.1 else 3}f}"
-
-
-def _floor(its: InterruptedResults) -> float:
-    return its.test_no_change().pvalue_floor
-
-
-def _in_words(its: InterruptedResults, row: pd.Series, sign: str = "", per: str = "") -> str:
-    """Write an estimate with its interval and p-value."""
-    numbers = row[["estimate", "lower", "upper"]].to_numpy()
-    like = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
-    like = max(min(like, 3 * (row["upper"] - row["lower"])), 1.0 if sign else 0.0)
-    estimate, lower, upper = (_number(number, like) + sign for number in numbers)
-    limits = f"{lower} to {upper}" if np.isfinite(numbers).all() else "unbounded"
-    level = f"{100 * (1 - its.alpha):g}%"
-    return f"{estimate}{per} ({level} CI {limits}; {_pvalue(row['pvalue'], _floor(its))})"
-
-
-def _method(its: InterruptedResults) -> str:
-    results, design = its.results, its._design
-    used, errors = str(its.test_no_change().correction), results.error_params.name
-    if used in ("averaged", "integrated") and len(results.error_weights) > 1:
-        count = len(results.error_weights)
-        errors = f"tests averaged over {count} ARIMA models of the errors"
-    else:
-        plain = {"f": "uncorrected", "chi2": "uncorrected"}
-        tests = used if used in plain else results.correction.replace("auto", "corrected")
-        errors = f"{errors} errors ({results.method}) and {plain.get(tests, tests)} tests"
-    terms = [*["seasons"] * (design.seasons.period > 1), *design.covariates]
-    adjusted = f", adjusted for {_joined(terms)}," if 0 < len(terms) <= 4 else ""
-    adjusted = f", adjusted for {len(terms)} further terms," if len(terms) > 4 else adjusted
-    return (
-        f"segmented regression{adjusted} with {errors} "
-        f"(corrected_tests {corrected_tests.__version__})"
-    )
-
-
-def _when(timeline: Timeline, position: float) -> str:
+def when(timeline: Timeline, position: float) -> str:
+    """Write a position with its preposition."""
     text = write(timeline.axis, position)
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         return f"on {text}"
@@ -92,87 +74,92 @@ def _when(timeline: Timeline, position: float) -> str:
     return f"at time {text}" if is_a_count or ":" in text else f"in {text}"
 
 
-def _joined(words: list[str]) -> str:
+def joined(words: Sequence[str]) -> str:
+    """List words as in a sentence."""
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def finding(its: InterruptedResults, last: LastEffect) -> str:
-    """Build ``finding()``."""
-    design = its._design
-    timeline, sample = design.timeline, design.sample
-    sign = "%" if sample.outcome.to_log else ""
-    effects, sentences = its.percent_effects if sign else its.effects, []
-    for number, start in enumerate(timeline.starts):
-        relative = ", relative to the controls," * sample.has_controls
-        subjects = [f"the estimated change in the {{}} of {{}}{relative}", "that in its {}"]
-        changes = []
-        for change, subject in zip(timeline.changes, subjects, strict=False):
-            row, per = effects.loc[timeline.name(change, number)], f" per {its.unit}"
-            size = _in_words(its, row, sign, per * (change == "slope"))
-            changes.append(f"{subject.format(change, sample.outcome.quantity)} was {size}")
-        sentences.append(
-            f"After the intervention {_when(timeline, start)}, {', and '.join(changes)}."
-        )
-    if "slope" in timeline.changes or not sign or len(timeline.starts) > 1:
-        sizes = [] if sign else [_in_words(its, last.absolute)]
-        sizes += [] if last.percent is None else [_in_words(its, last.percent, "%")]
-        if len(sizes) == 2:
-            sizes[1] = sizes[1].rsplit(";", 1)[0] + ")"
-        date = _when(timeline, its._locate(None, False)).split(" ", 1)[1]
-        sentences.append(
-            f"By {date}, the difference from the counterfactual was {', or '.join(sizes)}."
-        )
-    return " ".join([*sentences, f"Estimates are from a {_method(its)}."])
+def about_rows(sample: Sample, noun: str) -> str:
+    """Say how many rows are in use, of how many series, and over what time."""
+    axis, times = sample.places.axis, sample.places.times[sample.used]
+    series = f" of {count} series" if (count := sample.count_series()) > 1 else ""
+    return (
+        f"{len(times):,} {noun}{series} ({write(axis, times.min())} to {write(axis, times.max())})"
+    )
 
 
-def summarise(its: InterruptedResults, last: LastEffect) -> Summary:
-    """Build ``summary()``."""
-    alpha = its.alpha
-    rows = {**dict(its.effects.iterrows()), f"effect at {last.date}": last.absolute}
-    if its._design.sample.outcome.to_log:
-        rows.update({f"{name}, %": row for name, row in its.percent_effects.iterrows()})
-    if last.percent is not None:
-        rows[f"effect at {last.date}, %"] = last.percent
+def about_terms(seasons: Seasons, covariates: Sequence[str]) -> list[str]:
+    """Name the seasons and the formula's terms, with the dummies of a factor as one."""
+    names = list(dict.fromkeys(re.sub(r"\[.*?\]", "", name) for name in covariates))
+    if len(names) > _MOST_TERMS:
+        names[_MOST_TERMS:] = [f"{len(names) - _MOST_TERMS} further terms"]
+    return [f"seasons ({seasons})", *names] if seasons.has_terms else names
+
+
+def about_errors(results: ARIMAGLSResults, correction: str) -> str:
+    """Name the errors and the test, which used `correction`."""
+    if correction in ("averaged", "integrated") and (count := len(results.error_weights)) > 1:
+        return f"tests averaged over {count} ARIMA models of the errors"
+    is_plain = correction in ("f", "chi2", "t", "normal")
+    tests = "uncorrected" if is_plain else results.correction.replace("auto", "corrected")
+    return f"{results.error_params.name} errors ({results.method}) and {tests} tests"
+
+
+def about_software(sample: Sample, fit_options: Options) -> str:
+    """Give the version, and each option of the regression that was set."""
+    settings = []
+    for name, value in {**sample.options, **fit_options}.items():
+        is_default = name == "rng" and value == resolve_seed(None)
+        if name in ("time", "groups", "period") or is_default:
+            continue
+        if pd.api.types.is_list_like(value) and len(value) == len(sample.used):
+            value = getattr(value, "name", None) or ...
+        settings.append(f"{name}={'...' if value is ... else repr(value)}")
+    return f"({'; '.join([f'corrected_tests {corrected_tests.__version__}', *settings])})"
+
+
+def about_families(results: ARIMAGLSResults) -> list[str]:
+    """Return a note on the families of errors that have weight, if there are several."""
+    weights = results.error_weights.sort_values(ascending=False)
+    if len(weights) < 2:
+        return []
+    shares = (f"{label} {weight:.0%}" for label, weight in weights.items() if weight >= 0.05)
+    return [
+        f"The errors' likeliest families: {', '.join(shares)}. results.summary() has the whole "
+        "regression."
+    ]
+
+
+def about_row(sample: Sample, found: DecisiveRow, alpha: float) -> str:
+    """Name a row that decides a conclusion, with the answer without it."""
+    places, words = sample.places, Wording(alpha)
+    where = write(places.axis, places.times[found.row])
+    if places.labels is not None:
+        where += f" in {places.labels.tolist()[places.series[found.row]]!r}"
+    answers = [
+        f"the {name} is {words.of_outcome(sample, row)}" for name, row in found.effects.iterrows()
+    ]
+    return (
+        f"One outlying row decides the conclusion: that of {where}. Without it, {joined(answers)}. "
+        "Check its value, and report both answers if it is right."
+    )
+
+
+def effects_table(rows: Mapping[str, pd.Series], words: Wording) -> Table:
+    """Lay out labelled effects."""
     cells = [
         [name, *(format_number(row[end]) for end in ("estimate", "lower", "upper")),
-         format_pvalue(row["pvalue"], _floor(its))]
+         format_pvalue(row["pvalue"], words.floor)]
         for name, row in rows.items()
     ]  # fmt: skip
-    header = ["", "estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "p-value"]
-    tables = [facts_table(*_facts(its), "Interrupted Time Series"), Table(cells, header)]
-    return Summary(tables, [finding(its, last), *_notes(its, last)])
+    return Table(
+        cells, ["", "estimate", f"[{words.alpha / 2:g}", f"{1 - words.alpha / 2:g}]", "p-value"]
+    )
 
 
-def _facts(its: InterruptedResults) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
-    design, joint = its._design, its.test_no_change()
-    timeline, sample = design.timeline, design.sample
-    seen = np.unique(sample.places.times[sample.used & sample.treated])
-    counts = np.bincount(np.searchsorted(timeline.starts, seen, side="right"))
-    left: list[tuple[str, Any]] = [
-        ("Outcome", sample.outcome.label),
-        *(("Intervention", write(timeline.axis, start)) for start in timeline.starts),
-        ("Periods before, after", ", ".join(map(str, counts))),
-        ("Slopes per", its.unit),
-        ("Seasons", design.seasons),
-        ("Correction", joint.correction),
-    ]
-    right: list[tuple[str, Any]] = [
-        ("No. Observations", int(its.results.nobs)),
-        *_time_facts(design),
-        ("P (no change)", format_pvalue(float(joint.pvalue), joint.pvalue_floor)),
-    ]
-    if sample.count_series() > 1:
-        arms = (sample.count_series(arm) for arm in (sample.treated, ~sample.treated))
-        left.append(("Treated, controls", ", ".join(map(str, arms))))
-    if "trend_difference" in design.exog:
-        pvalue = its.effects.loc["slope_before", "pvalue"]
-        right.append(("P (equal trends)", format_pvalue(pvalue, joint.pvalue_floor)))
-    return left, right
-
-
-def _time_facts(design: Segmented) -> list[tuple[str, Any]]:
-    """Say how time was read. The rows of a transition are not missing."""
-    axis, places = design.timeline.axis, design.sample.places.take(design.sample.complete)
+def time_facts(sample: Sample) -> Facts:
+    """Say how time was read. Complete rows that the fit does not use are not missing."""
+    axis, places = sample.places.axis, sample.places.take(sample.complete)
     order = np.lexsort((places.times, places.series))
     steps = np.diff(places.times[order])[np.diff(places.series[order]) == 0]
     return [
@@ -181,33 +168,3 @@ def _time_facts(design: Segmented) -> list[tuple[str, Any]]:
         ("Time step", axis.unit),
         ("Periods missing", int((steps - 1).sum()) if axis.times is None else 0),
     ]
-
-
-def _notes(its: InterruptedResults, last: LastEffect) -> list[str]:
-    design, results = its._design, its.results
-    timeline, sample, notes = design.timeline, design.sample, []
-    if sample.has_controls:
-        notes.append("Every row is the treated series' less the controls'.")
-    if "trend_difference" in design.exog and its.effects.loc["slope_before", "pvalue"] < its.alpha:
-        notes.append(
-            "The trends differed before the intervention. The counterfactual continues that "
-            "difference, but the controls may not be comparable."
-        )
-    notes += [
-        f"The transition from {write(timeline.axis, start)} is left out, and the change in level "
-        f"is that at {write(timeline.axis, resume)}."
-        for start, resume in zip(timeline.starts, timeline.resumes, strict=True)
-        if resume > start
-    ]
-    if last.percent is not None and np.isinf(last.percent).any():
-        notes.append("The per cent effect is unbounded, because the counterfactual may be zero.")
-    if its.effects["estimate"].isna().any():
-        notes.append("The differences in the errors' order remove the rows that are NaN.")
-    weights = results.error_weights.sort_values(ascending=False)
-    if len(weights) > 1:
-        shares = (f"{label} {weight:.0%}" for label, weight in weights.items() if weight >= 0.05)
-        notes.append(
-            f"The errors' likeliest families: {', '.join(shares)}. results.summary() has the "
-            "whole regression."
-        )
-    return [*notes, *design.notes, *sample.cautions, *results._group_cautions]

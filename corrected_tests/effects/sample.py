@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,14 +43,18 @@ class Sample:
     def read(
         cls,
         formula: str,
-        data: Any,
+        data: object,
         namespace: Mapping[str, Any],
-        treated: Any,
+        treated: object,
         logged: bool | None,
         options: Mapping[str, Any],
     ) -> Sample:
-        """Read the data as ``ARIMAGLS.from_formula`` does, with that model's `options`."""
-        frame, options = select_rows(data, options.get("subset"), options, ARIMAGLS.column_options)
+        """Read the data as ``ARIMAGLS.from_formula`` does, with that model's `options`.
+
+        Among them ``at`` may stand, for a column of dates.
+        """
+        by_row = (*ARIMAGLS.column_options, "at")
+        frame, options = select_rows(data, options.get("subset"), options, by_row)
         options.pop("subset", None)
         irregular = check_flag("irregular", options.get("irregular", False))
         places = series_times(frame.index, options.get("time"), options.get("groups"), irregular)
@@ -82,6 +86,11 @@ class Sample:
     def has_controls(self) -> bool:
         return not self.treated[self.places.series >= 0].all()
 
+    @property
+    def shares_periods(self) -> bool:
+        """Whether any two rows in use are of the same period."""
+        return bool(len(np.unique(self.places.times[self.used])) < self.used.sum())
+
     def check_arms(self) -> None:
         """Refuse data in which the treated series, or the controls, have no complete row."""
         places = self.places
@@ -89,11 +98,11 @@ class Sample:
             if places.labels is not None and not (self.complete & arm).any():
                 labels = places.labels[np.unique(places.series[arm & (places.series >= 0)])]
                 raise DataError(
-                    f"No {name} is left: {_listed(labels.tolist())} of {places.name!r} have no "
+                    f"No {name} is left: {listed(labels.tolist())} of {places.name!r} have no "
                     "complete row. Check their missing values."
                 )
 
-    def count_series(self, rows: Any = True) -> int:
+    def count_series(self, rows: BoolArray | bool = True) -> int:
         """Return how many series have one of these rows in use."""
         return len(np.unique(self.places.series[self.used & rows]))
 
@@ -115,12 +124,13 @@ def _count_cautions(
     )
 
 
-def _listed(labels: list[Any]) -> str:
+def listed(labels: Sequence[object]) -> str:
+    """Quote labels in a message, or the first of many."""
     more = len(labels) - _MOST_LABELS
-    return ", ".join(map(repr, labels[:_MOST_LABELS])) + f" and {more} more" * (more > 0)
+    return ", ".join(map(repr, labels[:_MOST_LABELS])) + (f" and {more} more" if more > 0 else "")
 
 
-def _read_treated(treated: Any, frame: pd.DataFrame, places: RowTimes) -> BoolArray:
+def _read_treated(treated: object, frame: pd.DataFrame, places: RowTimes) -> BoolArray:
     if treated is None:
         return np.ones(len(frame), dtype=bool)
     if places.labels is None:
@@ -131,8 +141,8 @@ def _read_treated(treated: Any, frame: pd.DataFrame, places: RowTimes) -> BoolAr
     treated = as_pandas(treated)
     if isinstance(treated, Mapping):
         raise OptionError(
-            "treated is a mapping, but all treated series share the dates in at=. List their "
-            "labels, and study series with other dates in a call of their own."
+            "treated is a mapping. List the treated groups' labels, or give event_study the date "
+            "of each as at=."
         )
     if not pd.api.types.is_list_like(treated) or (isinstance(treated, tuple) and treated in labels):
         wanted = [treated]
@@ -143,17 +153,17 @@ def _read_treated(treated: Any, frame: pd.DataFrame, places: RowTimes) -> BoolAr
         wanted = _flagged_labels(pd.Series(treated), places, labels)
     else:
         wanted = pd.Series(list(treated), dtype=object).drop_duplicates().tolist()
-    known = f"Group column {places.name!r} has {_listed(labels)}."
+    known = f"Group column {places.name!r} has {listed(labels)}."
     codes = {label: code for code, label in enumerate(labels)}
     found = [codes.get(label) for label in wanted]
     if not wanted:
         raise DataError(f"treated is empty. List the treated series. {known}")
     if None in found:
         unknown = [label for label, code in zip(wanted, found, strict=True) if code is None]
-        raise DataError(f"No row has the treated label {_listed(unknown)}. {known}")
+        raise DataError(f"No row has the treated label {listed(unknown)}. {known}")
     if len(set(found)) == len(labels):
         raise DataError(
-            f"All {len(labels)} groups are treated ({_listed(labels)}), so no control is left. "
+            f"All {len(labels)} groups are treated ({listed(labels)}), so no control is left. "
             "Add untreated series, or leave treated= out to pool these without controls."
         )
     return np.isin(places.series, np.array(found))
@@ -169,5 +179,5 @@ def _flagged_labels(flags: pd.Series, places: RowTimes, labels: list[Any]) -> li
     name = "treated" if flags.name is None else f"treated={flags.name!r}"
     raise DataError(
         f"{name} is a column, but not one that is 1 in every row of the treated groups and 0 in "
-        f"the others. Correct it, or list labels among {_listed(labels)}."
+        f"the others. Correct it, or list labels among {listed(labels)}."
     )

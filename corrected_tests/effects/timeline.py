@@ -6,15 +6,16 @@ import contextlib
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._options import check_between, check_count, choose
-from .._typing import BoolArray, FloatArray
+from .._typing import ArrayLike, BoolArray, FloatArray
+from ..data.frames import as_pandas
 from ..data.time.axis import TimeAxis
 from ..data.time.codes import FIRST_YEAR, LAST_YEAR
 from ..data.time.position import as_span
@@ -22,6 +23,10 @@ from ..data.time.spacing import write_stamp
 from ..exceptions import DataError, OptionError
 from ..limits import MAX_ROWS
 
+#: A time in any form that a time column may have.
+Stamp: TypeAlias = object
+
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _CHANGES = {"both": ("level", "slope"), "level": ("level",), "slope": ("slope",)}
 _UNITS = {
     **{"3 months": "quarter", "12 months": "year", "7 days": "week", "01:00:00": "hour"},
@@ -50,13 +55,17 @@ class Timeline:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, axis: TimeAxis, at: Any, transition: Any, change: str) -> Timeline:
+    def read(cls, axis: TimeAxis, at: object, transition: object, change: str) -> Timeline:
         """Check the options that say when and how the series may change."""
         changes = _CHANGES[choose("change", change, _CHANGES)]
         stamps = several_stamps(at, axis)
         exact = np.array([locate(axis, stamp, "at") for stamp in stamps])
         starts = exact if axis.times is not None else np.ceil(exact)
-        lengths = list(transition) if pd.api.types.is_list_like(transition) else [transition]
+        lengths = _listed("transition", transition)
+        if len(lengths) > 1 and (isinstance(at, Set) or isinstance(transition, Set)):
+            raise OptionError(
+                "A set has no order that could pair dates and transitions. Give lists."
+            )
         if len(lengths) not in (1, len(stamps)):
             raise OptionError(
                 f"transition has {len(lengths)} lengths and at has {len(stamps)} dates. Give one "
@@ -126,10 +135,10 @@ class Timeline:
         at = np.asarray(positions)[..., None]
         return np.asarray(((at >= self.starts) & (at < self.resumes)).any(axis=-1))
 
-    def period_of(self, stamp: Any, *, to_end: bool) -> float:
+    def period_of(self, stamp: Stamp, *, to_end: bool, option: str = "time") -> float:
         """Return the period that holds a stamp. Of a longer span, the first or the last."""
         axis = self.axis
-        position, span = locate(axis, stamp, "time"), None
+        position, span = locate(axis, stamp, option), None
         has_clock = re.search(r"\d:\d\d", str(stamp)) and not isinstance(stamp, pd.Period)
         if not (has_clock or isinstance(axis.last, pd.Timedelta) or axis.spelling.categories):
             span = axis.read(stamp)
@@ -169,28 +178,61 @@ class Timeline:
             )
 
 
-def several_stamps(at: Any, axis: TimeAxis) -> list[Any]:
+def several_stamps(at: object, axis: TimeAxis) -> list[Stamp]:
     """Return the stamps of an option that takes one, which may be (year, month), or several."""
-    if not pd.api.types.is_list_like(at):
-        stamps = [at]
-    elif isinstance(at, Mapping):
-        raise OptionError(
-            "at is a mapping, but all treated series share their dates. Give one date or a list, "
-            "and study series with other dates in a call of their own."
-        )
-    else:
-        stamps = list(at)
-        is_dated = isinstance(axis.last, pd.Timestamp | pd.Period) or axis.season
-        has_year = [bool(re.search(r"\d{4}", str(part))) for part in stamps]
-        if is_dated and len(stamps) > 1 and has_year[0] and not any(has_year[1:]):
-            stamps = [tuple(stamps)]
-    if not stamps or any(np.ndim(stamp) == 0 and pd.isna(stamp) for stamp in stamps):
+    stamps = _listed("at", at)
+    is_dated = isinstance(axis.last, pd.Timestamp | pd.Period) or axis.season
+    has_year = [bool(re.search(r"\d{4}", str(part))) for part in stamps]
+    if is_dated and len(stamps) > 1 and has_year[0] and not any(has_year[1:]):
+        stamps = [tuple(stamps)]
+    if not stamps or any(pd.api.types.is_scalar(stamp) and pd.isna(stamp) for stamp in stamps):
         raise OptionError(f"at={at!r} lacks a date. Give the first treated period.")
     return stamps
 
 
-def locate(axis: TimeAxis, stamp: Any, option: str) -> float:
+def _listed(option: str, value: object) -> list[Any]:
+    """Return the values of an option that all series share."""
+    if isinstance(value, Mapping) or isinstance(value := as_pandas(value), pd.DataFrame):
+        raise by_series_error(option)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return [value[()]]
+    return (
+        list(value) if isinstance(value, Iterable) and pd.api.types.is_list_like(value) else [value]
+    )
+
+
+def by_series_error(option: str) -> OptionError:
+    """Build the error for dates or lengths that differ between the series."""
+    return OptionError(
+        f"{option} has a value for each label, but all treated series share their dates here. For "
+        "a date of each group's own, use event_study. For several interventions in every series, "
+        "give a list."
+    )
+
+
+def _is_span(stamp: Stamp, axis: TimeAxis) -> bool:
+    """Say whether a stamp names two times, unless the time column's own stamps do so too."""
+    if isinstance(stamp, slice | pd.Interval):
+        return stamp not in (axis.spelling.categories or ())
+    if not isinstance(stamp, str) or axis.spelling.categories:
+        return False
+    two_years = re.search(r"(?<!\d)[12]\d{3}\D+[12]\d{3}(?!\d)", stamp)
+    if two_years and not re.search(r"\{next|\{short", axis.spelling.template or ""):
+        return True
+    months = len(re.findall(_MONTHS, stamp.lower()))
+    return len(re.findall(r"q[1-4]", stamp.lower())) > 1 or (months > 1 and axis.season != 4)
+
+
+def locate(axis: TimeAxis, stamp: Stamp, option: str) -> float:
     """Return the position of a stamp that an option gave."""
+    if _is_span(stamp, axis):
+        raise DataError(
+            f"{option}={stamp!r} is a span, and one time is needed. Give its first or its last "
+            "period. For the effect within a span, event_study has average(start, end)."
+        )
+    is_one = isinstance(stamp, tuple | list) or not pd.api.types.is_list_like(stamp)
+    if isinstance(stamp, bool | np.bool_) or not is_one:
+        raise OptionError(f"{option}={stamp!r} is not valid. Give one time.")
     if isinstance(axis.last, pd.Timedelta) and isinstance(stamp, str) and " " in stamp:
         with contextlib.suppress(ValueError):
             stamp = pd.Timedelta(stamp)
@@ -208,7 +250,7 @@ def locate(axis: TimeAxis, stamp: Any, option: str) -> float:
         ) from error
 
 
-def _check_transition(length: Any, axis: TimeAxis) -> float:
+def _check_transition(length: object, axis: TimeAxis) -> float:
     if axis.times is None:
         return check_count("transition", length, 0, MAX_ROWS)
     return check_between("transition", length, 0, math.inf, closed=True)
@@ -220,7 +262,14 @@ def span_of(axis: TimeAxis) -> tuple[float, float]:
     return float(positions.min()), float(positions.max())
 
 
-def stamps_of(axis: TimeAxis, positions: Any) -> pd.Index:
+def calendar_of(axis: TimeAxis) -> pd.Index:
+    """Return all periods in order if their stamps are text, which a plot cannot place otherwise."""
+    if not (axis.spelling.template or axis.spelling.categories):
+        return pd.Index([])
+    return axis.labels(np.arange(axis.periods.min(), axis.periods.max() + 1))
+
+
+def stamps_of(axis: TimeAxis, positions: ArrayLike) -> pd.Index:
     """Return the user's stamps, which on an irregular axis need not have been observed."""
     if axis.times is None:
         return axis.labels(positions)

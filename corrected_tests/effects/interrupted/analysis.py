@@ -2,42 +2,46 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable
 from typing import Any
 
-from ..._options import check_alpha, reject_keywords
+import pandas as pd
+
+from ..._options import check_alpha, check_flag
+from ..._typing import RowValues
 from ...data.formula.build import caller_namespace
 from ...exceptions import SpecificationWarning, warn
-from ...regression.arima import ARIMAGLS
 from ...simulation import resolve_seed
+from ..model import split_options
 from ..sample import Sample
-from ..timeline import Timeline
+from ..seasons import Cycles, SeasonsOption
+from ..timeline import Timeline, by_series_error
 from .design import Segmented
 from .results import InterruptedResults
 
 
 def interrupted_time_series(
     formula: str,
-    data: Any,
+    data: object,
     *,
-    at: Any,
-    time: Any = None,
-    groups: Any = None,
-    treated: Any = None,
+    at: object,
+    time: str | RowValues | None = None,
+    groups: str | RowValues | None = None,
+    treated: object = None,
     change: str = "both",
-    transition: Any = 0,
+    transition: object = 0,
     trend: bool = True,
-    seasons: str | int | None = "auto",
-    period: float | None = None,
+    seasons: SeasonsOption = "auto",
+    period: Cycles = None,
     logged: bool | None = None,
     alpha: float = 0.05,
+    checks: bool = True,
     **options: Any,
 ) -> InterruptedResults:
     """Estimate how a series' level and slope changed at a known date.
 
     This builds a segmented regression and fits it by `ARIMAGLS`, whose tests allow for serial
-    correlation, seasons and unit roots in a short series.
+    correlation, seasons and unit roots in a short series. It assumes that the effect is a step
+    and a ramp from the date on; `event_study` assumes no shape.
 
     Parameters
     ----------
@@ -69,13 +73,18 @@ def interrupted_time_series(
         Seasonal terms; a number gives so many Fourier pairs. ``"auto"`` needs two cycles and 12
         periods. It adds dummies for three cycles of up to 12 periods, and otherwise two pairs;
         and nothing to a formula that has seasonal terms.
-    period : float, optional
-        The length of a cycle, where the dates do not tell it.
+    period : float or list of float, optional
+        The length of a cycle that the dates do not tell, or of several. A longer one, as 365.25
+        for days, is added to the dates' own; a list names all. 52 weeks or 365 days stand for the
+        calendar's year, and hours follow the local clock.
     logged : bool, optional
         Whether the outcome is a logarithm, for per cent changes. By default the formula tells;
         pass True for a column that holds natural logarithms.
     alpha : float
         One minus the level of the intervals.
+    checks : bool
+        Whether to check the assumed shape, and look for single rows that decide a conclusion.
+        What fails is warned of, and stands in the summary and the finding.
     **options
         Options of `ARIMAGLS`, such as ``order``, ``weights`` and ``irregular``, of its ``fit``,
         such as ``method``, ``correction`` and ``rng``, and ``subset`` and ``eval_env``.
@@ -111,26 +120,12 @@ def interrupted_time_series(
     model_options.update(time=time, groups=groups, period=period)
     fit_options["rng"] = resolve_seed(fit_options.get("rng"))
     sample = Sample.read(formula, data, namespace, treated, logged, model_options)
+    for name, value in (("at", at), ("transition", transition)):
+        if isinstance(value, pd.Series) and sample.places.labels is not None:
+            raise by_series_error(name)
     timeline = Timeline.read(sample.places.axis, at, transition, change)
-    results = InterruptedResults(Segmented.of(sample, timeline, seasons, trend), fit_options, alpha)
-    for caution in sample.cautions:
+    design = Segmented.of(sample, timeline, seasons, trend)
+    results = InterruptedResults(design, fit_options, alpha, check_flag("checks", checks))
+    for caution in results.cautions:
         warn(caution, SpecificationWarning)
     return results
-
-
-def split_options(
-    owner: str, options: dict[str, Any], own: list[str], *further: str
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the options of the model, with the `further` ones, and those of its fit."""
-    model, fit = [*_keywords(ARIMAGLS), *further], _keywords(ARIMAGLS.fit)
-    unknown = {name: item for name, item in options.items() if name not in (*model, *fit)}
-    reject_keywords(owner, unknown, dict.fromkeys([*own, *model, *fit]))
-    return (
-        {name: item for name, item in options.items() if name in model},
-        {name: item for name, item in options.items() if name in fit},
-    )
-
-
-def _keywords(function: Callable[..., Any]) -> list[str]:
-    parameters = inspect.signature(function).parameters
-    return [name for name in parameters if name not in ("self", "endog", "exog", "kwargs")]

@@ -4,24 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._options import check_flag, fold
-from ..._typing import FloatArray
+from ..._options import check_flag
+from ..._typing import BoolArray, FloatArray, Numbers
 from ...exceptions import DataError
 from ...regression.arima import ARIMAGLS
+from ..model import FEWEST_FOR_A_VARIANCE, Options, build_model, choose_seasons
 from ..sample import Sample
-from ..seasons import Seasons
+from ..seasons import Seasons, SeasonsOption
+from ..span import Columns, Span
 from ..timeline import Timeline
-
-Columns = dict[str, FloatArray]
-
-_SPANNED = 1e-9
-# Beyond this many series, a variance for each takes too long to average over.
-_MOST_VARIANCES = 60
 
 
 @dataclass(frozen=True)
@@ -36,7 +31,7 @@ class Segmented:
     timeline: Timeline
     seasons: Seasons
     #: The option from which the seasons were chosen.
-    seasons_asked: Any
+    seasons_asked: SeasonsOption
     has_trend: bool
     #: Every row's regressors, and the names of those that come from the formula.
     exog: pd.DataFrame
@@ -44,7 +39,9 @@ class Segmented:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, sample: Sample, timeline: Timeline, seasons: Any, trend: bool) -> Segmented:
+    def of(
+        cls, sample: Sample, timeline: Timeline, seasons: SeasonsOption, trend: bool
+    ) -> Segmented:
         """Build the regressors, leaving out those that others already supply."""
         positions = sample.places.times
         sample, trend = sample.only(~timeline.in_transition(positions)), check_flag("trend", trend)
@@ -57,15 +54,15 @@ class Segmented:
             timeline.check_sides(positions[used], "The data have")
         formula = {str(name): column.to_numpy(float) for name, column in sample.covariates.items()}
         if not (trend or sample.has_controls):  # The formula may bring a trend all the same.
-            trend = _Span(used, {**formula, "": np.ones(len(used))}).holds(positions)
-        chosen = _choose_seasons(sample, seasons)
+            trend = Span(used, {**formula, "": np.ones(len(used))}).holds(positions)
+        chosen = choose_seasons(sample, seasons)
         terms = _terms(timeline, trend, sample.has_controls, positions, treated)
         columns, covariates, notes = _combine(used, formula, terms, chosen.columns(positions))
         if sample.count_series() > 1 and not (
             "variance_by" in sample.options or _own_variances(sample)
         ):
             notes.append(
-                f"With over {_MOST_VARIANCES} series, or one of under 3 rows, the treated series "
+                f"As a series has under {FEWEST_FOR_A_VARIANCE} rows, the treated series "
                 "share a variance, and so do any controls. variance_by= gives other levels."
             )
         exog = pd.DataFrame(columns, sample.endog.index)
@@ -75,21 +72,13 @@ class Segmented:
 
     def model(self, endog: FloatArray | None = None) -> ARIMAGLS:
         """Return the regression of the outcome, or of another, with the defaults for groups."""
-        options = {**self._group_defaults(), **self.sample.options}
-        period = options.pop("period", None)
-        averages = fold(options.get("order", "auto")) == "auto" and not options.get("irregular")
-        if averages and period is not None:
-            # As with a season that the dates tell, the errors need two cycles to have one.
-            span = np.ptp(self.sample.places.times[self.sample.used]) + 1
-            options["period"] = round(period) if span >= 2 * round(period) else 1
-        outcome = self.sample.endog if endog is None else pd.Series(endog, self.exog.index)
-        return ARIMAGLS(outcome.where(self.sample.used), self.exog, missing="drop", **options)
+        return build_model(self.sample, self.exog, self._group_defaults(), endog)
 
-    def _group_defaults(self) -> dict[str, Any]:
+    def _group_defaults(self) -> Options:
         sample = self.sample
         if sample.count_series() < 2:
             return {}
-        places, used, index = sample.places, sample.used, sample.endog.index
+        places, index = sample.places, sample.endog.index
         assert places.labels is not None
         variance_by = None
         if _own_variances(sample):
@@ -101,10 +90,25 @@ class Segmented:
         return {
             "group_effects": "fixed",
             "variance_by": variance_by,
-            "shared_shocks": bool(len(np.unique(places.times[used])) < used.sum()),
+            "shared_shocks": sample.shares_periods,
+            "time_effects": self._has_period_dummies(),
         }
 
-    def row(self, weights: Mapping[str, Any]) -> FloatArray:
+    def _has_period_dummies(self) -> bool:
+        """Say whether the formula gives each period an effect, which the filter can absorb."""
+        sample = self.sample
+        series, times = sample.places.series[sample.used], sample.places.times[sample.used]
+        seen, codes = np.unique(times, return_inverse=True)
+        is_balanced = len(times) == len(seen) * len(np.unique(series))
+        if not is_balanced or len(seen) > self.exog.shape[1] or "weights" in sample.options:
+            return False
+        # The regressors span every function of the period if they span one without a pattern.
+        column = np.zeros(len(sample.used))
+        column[sample.used] = np.cos(np.arange(len(seen)) ** 2.0)[codes]
+        columns = {name: own.to_numpy() for name, own in self.exog.items()}
+        return Span(sample.used, columns).holds(column)
+
+    def row(self, weights: Mapping[str, Numbers]) -> FloatArray:
         """Return the weights of named regressors as rows over all; other names are ignored."""
         rows = np.zeros((*np.shape(next(iter(weights.values()))), self.exog.shape[1]))
         for place, name in enumerate(self.exog.columns):
@@ -136,13 +140,15 @@ class Segmented:
     def line_rows(self, positions: FloatArray, *, treated: bool, adjusted: bool) -> FloatArray:
         """Return the regressors of the treated series' mean, or the controls', at each position.
 
-        Covariates are averaged over the series seen then, and are NaN if none is. `adjusted`
-        holds them and the seasons at their overall means.
+        Covariates are averaged over the series seen then, and are NaN if none is, as is a
+        season that was never seen. `adjusted` holds both at their overall means.
         """
         sample, arm = self.sample, np.full(len(positions), treated)
         terms = _terms(self.timeline, self.has_trend, sample.has_controls, positions, arm)
         cycle = self.seasons.columns(positions)
         rows = self.row({name: each for part in (*terms, cycle) for name, each in part.items()})
+        if cycle and not adjusted:
+            rows[self.seasons.unseen(positions)] = np.nan
         own = sample.complete & (sample.treated == treated)
         for place, (name, column) in enumerate(
             zip(self.exog, self.exog.to_numpy()[own].T, strict=True)
@@ -153,7 +159,9 @@ class Segmented:
                 rows[:, place] = self.period_means(column, own, positions)
         return rows
 
-    def period_means(self, values: FloatArray, rows: Any, positions: FloatArray) -> FloatArray:
+    def period_means(
+        self, values: FloatArray, rows: BoolArray, positions: FloatArray
+    ) -> FloatArray:
         """Average the values of some `rows` at each position.
 
         Each series is first moved to the common mean, so that nothing jumps where one is missing.
@@ -168,11 +176,15 @@ class Segmented:
 
 def _own_variances(sample: Sample) -> bool:
     rows = np.unique(sample.places.series[sample.used], return_counts=True)[1]
-    return bool(len(rows) <= _MOST_VARIANCES and rows.min() >= 3)
+    return bool(rows.min() >= FEWEST_FOR_A_VARIANCE)
 
 
 def _terms(
-    timeline: Timeline, has_trend: bool, has_controls: bool, positions: FloatArray, treated: Any
+    timeline: Timeline,
+    has_trend: bool,
+    has_controls: bool,
+    positions: FloatArray,
+    treated: BoolArray,
 ) -> tuple[Columns, ...]:
     """Return the levels, the trends, and the changes."""
     levels: Columns = {"Intercept": np.ones(len(positions))}
@@ -190,11 +202,11 @@ def _terms(
 
 
 def _combine(
-    used: Any, formula: Columns, terms: tuple[Columns, ...], cycle: Columns
+    used: BoolArray, formula: Columns, terms: tuple[Columns, ...], cycle: Columns
 ) -> tuple[Columns, tuple[str, ...], list[str]]:
     """Return the regressors, the names of the formula's among them, and notes on what was left."""
     (levels, lines, changes), covariates, notes = terms, {}, []
-    own = _Span(used, {**levels, **lines})
+    own = Span(used, {**levels, **lines})
     if "Intercept" not in formula:
         notes.append("A constant is always part of the model, whatever the formula says.")
     for name, column in formula.items():
@@ -203,16 +215,17 @@ def _combine(
             covariates[f"covariate_{name}" if taken else name] = column
         elif name != "Intercept":
             notes.append(f"{name} is left out, as the model's levels and trends cover it.")
-    span = _Span(used, covariates)
+    span = Span(used, covariates)
     columns = {**span.add({**levels, **lines, **cycle}), **covariates}
     for name, column in changes.items():
         # With too few rows everything is spanned, and the model's own error says so.
-        if span.add({name: column}) or len(columns) >= used.sum():
+        if span.add({name: column}) or (len(columns) >= used.sum() and not covariates):
             columns[name] = column
         elif not name.startswith("control_"):
             others = [*list(covariates)[:5], *["seasons"] * bool(cycle)]
             raise DataError(
-                f"The change in {name} cannot be told from the other terms, such as "
+                f"The design cannot identify the effect: the change in {name} cannot be told from "
+                "the other terms, such as "
                 f"{', '.join(others) or 'the trend'}. Remove any that follows from the date of "
                 "the intervention, as a step, a ramp or dummies for years do: the call builds its "
                 "own."
@@ -221,40 +234,3 @@ def _combine(
         notes.append(f"The formula's terms take the place of {' and '.join(absorbed)}.")
     order = [*levels, *lines, *changes, *covariates, *cycle]
     return {name: columns[name] for name in order if name in columns}, tuple(covariates), notes
-
-
-def _choose_seasons(sample: Sample, seasons: Any) -> Seasons:
-    period, order = sample.options.get("period"), sample.options.get("seasonal_order")
-    if order is not None and np.shape(order) == (4,) and any(order[:3]):
-        if order[1] and fold(seasons) == "auto":
-            return Seasons(reason="differenced")
-        period = order[3] if period is None else period
-    places, used = sample.places, sample.used
-    covariates = sample.covariates.to_numpy(float)[used]
-    return Seasons.choose(seasons, period, places.axis, places.times[used], covariates)
-
-
-class _Span:
-    """The space that some columns span on the rows in use."""
-
-    def __init__(self, used: Any, columns: Mapping[str, FloatArray]) -> None:
-        self._used, self._basis = used, np.empty((used.sum(), 0))
-        self.add(columns)
-
-    def _beyond(self, column: FloatArray) -> FloatArray:
-        rest = column[self._used] / (np.linalg.norm(column[self._used]) or 1.0)
-        for _ in range(2):  # The second pass removes the first one's rounding error.
-            rest = rest - self._basis @ (rest @ self._basis)
-        return rest
-
-    def holds(self, column: FloatArray) -> bool:
-        return bool(np.linalg.norm(self._beyond(column)) < _SPANNED)
-
-    def add(self, columns: Mapping[str, FloatArray]) -> Columns:
-        """Extend the space, and return the columns that were new to it."""
-        new = {}
-        for name, column in columns.items():
-            rest = self._beyond(column)
-            if (size := np.linalg.norm(rest)) >= _SPANNED:
-                self._basis, new[name] = np.column_stack([self._basis, rest / size]), column
-        return new

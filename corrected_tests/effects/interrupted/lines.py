@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._typing import FloatArray
-from ...exceptions import NotAvailableError, SpecificationWarning, warn
+from ..._typing import BoolArray, FloatArray
+from ...base.results_table import COLUMNS
+from ...exceptions import NotAvailableError
+from ...regression.results import ARIMAGLSResults
 from ...simulation import run_tasks
+from ..model import references_of
 from ..timeline import stamps_of
 from .design import Segmented
 
-COLUMNS = ["estimate", "pvalue", "lower", "upper"]
 _ROWS_A_TASK = 100
 
 
-def estimate(results: Any, rows: FloatArray, alpha: float, **options: Any) -> pd.DataFrame:
+def estimate(
+    results: ARIMAGLSResults, rows: FloatArray, alpha: float, **options: str
+) -> pd.DataFrame:
     """Test each row. One of zeros is known to be 0, and one that holds NaN gives NaN."""
     table = np.where(rows.any(axis=1, keepdims=True), np.nan, [0.0, np.nan, 0.0, 0.0])
     needed = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
@@ -34,11 +38,13 @@ def estimate(results: Any, rows: FloatArray, alpha: float, **options: Any) -> pd
     return pd.DataFrame(table, columns=COLUMNS)
 
 
-def _test(results: Any, rows: FloatArray, alpha: float, options: dict[str, Any]) -> FloatArray:
+def _test(
+    results: ARIMAGLSResults, rows: FloatArray, alpha: float, options: dict[str, Any]
+) -> FloatArray:
     try:
         test = results.t_test(rows, **options)
     except NotAvailableError:
-        if not results._references_for(None).fit.involves_lost(rows).any():
+        if not references_of(results).fit.involves_lost(rows).any():
             raise
         if len(rows) > 1:
             return np.vstack([_test(results, row[None], alpha, options) for row in rows])
@@ -47,23 +53,13 @@ def _test(results: Any, rows: FloatArray, alpha: float, options: dict[str, Any])
     return np.column_stack([test.effect, np.atleast_1d(test.pvalue), test.conf_int(alpha)])
 
 
-def unlog(table: pd.DataFrame, to_log: float, unit: float = 1.0) -> pd.DataFrame:
-    """Turn differences of logarithms into fractional changes, times `unit`."""
-    with np.errstate(over="ignore"):
-        return (unit * np.expm1(to_log * table)).assign(pvalue=table["pvalue"])
-
-
-def warn_of_negative_base(counterfactual: float) -> None:
-    """Say that a fraction of a negative counterfactual has the opposite sign to the effect."""
-    warn(
-        f"The counterfactual is negative ({counterfactual:.4g}), so a fraction of it has the "
-        "opposite sign to the effect. Use relative=False, or the logarithm of a positive outcome.",
-        SpecificationWarning,
-    )
-
-
 def tidy(
-    design: Segmented, results: Any, alpha: float, adjusted: bool, *, line_bands: bool = True
+    design: Segmented,
+    results: ARIMAGLSResults,
+    alpha: float,
+    adjusted: bool,
+    *,
+    line_bands: bool = True,
 ) -> pd.DataFrame:
     """Build ``to_frame()``."""
     arms = (True, False) if design.sample.has_controls else (True,)
@@ -71,7 +67,9 @@ def tidy(
     return pd.concat(parts, ignore_index=True)
 
 
-def with_effect_band(design: Segmented, results: Any, alpha: float, adjusted: bool) -> pd.DataFrame:
+def with_effect_band(
+    design: Segmented, results: ARIMAGLSResults, alpha: float, adjusted: bool
+) -> pd.DataFrame:
     """Return the lines, with the fitted values less the effect's limits as the only band."""
     frame = tidy(design, results, alpha, adjusted, line_bands=False)
     return frame.assign(
@@ -81,7 +79,12 @@ def with_effect_band(design: Segmented, results: Any, alpha: float, adjusted: bo
 
 
 def _one_arm(
-    design: Segmented, results: Any, alpha: float, treated: bool, adjusted: bool, line_bands: bool
+    design: Segmented,
+    results: ARIMAGLSResults,
+    alpha: float,
+    treated: bool,
+    adjusted: bool,
+    line_bands: bool,
 ) -> pd.DataFrame:
     sample, timeline = design.sample, design.timeline
     own = sample.complete & (sample.treated == treated)
@@ -93,7 +96,7 @@ def _one_arm(
         counterfactual[:] = effect[:] = np.nan
     left_out = timeline.in_transition(positions)
     fitted[left_out] = effect[left_out] = np.nan
-    rows, line = np.vstack([fitted, counterfactual]), results._references_for(None).fit.line
+    rows, line = np.vstack([fitted, counterfactual]), references_of(results).fit.line
     both = pd.DataFrame(np.nan, range(len(rows)), COLUMNS)
     if line_bands:
         both = estimate(results, rows, alpha, level="sample")
@@ -117,7 +120,7 @@ def _one_arm(
 def _observed(
     design: Segmented,
     line: FloatArray,
-    own: Any,
+    own: BoolArray,
     positions: FloatArray,
     treated: bool,
     adjusted: bool,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,9 @@ import pandas as pd
 from ..._typing import FloatArray
 from ...exceptions import DataError
 from ...simulation import run_tasks
+from ..model import Options
 from ..sample import Sample
+from ..seasons import SeasonsOption
 from ..timeline import FEWEST_FOR_A_LINE, Timeline, stamps_of, write
 from .design import Segmented
 
@@ -20,7 +21,7 @@ _MOST_DATES = 20
 _MARGIN = 0.2
 
 
-def run(design: Segmented, fit_options: Mapping[str, Any], at: Any, **workers: Any) -> pd.DataFrame:
+def run(design: Segmented, fit_options: Options, at: object, **workers: Any) -> pd.DataFrame:
     """Build ``placebo()``."""
     real, axis = design.timeline, design.timeline.axis
     sample = design.sample.only(design.sample.places.times < real.starts[0])
@@ -63,7 +64,7 @@ def _spread_dates(sample: Sample, real: Timeline, transition: float) -> FloatArr
 
 
 def _test(
-    sample: Sample, timeline: Timeline, seasons: Any, trend: bool, fit_options: Mapping[str, Any]
+    sample: Sample, timeline: Timeline, seasons: SeasonsOption, trend: bool, fit_options: Options
 ) -> dict[str, float]:
     try:
         design = Segmented.of(sample, timeline, seasons, trend)

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._options import check_flag, check_limit, choose
-from ..._typing import FloatArray
+from ..._typing import Axes, Figure, FloatArray, PathOrFile
 from ...base.contrast import CorrectedFTest, CorrectedTTest
-from ...base.ratio import RatioTest
-from ...base.results_table import Reported
+from ...base.results_table import COLUMNS, Reported
+from ...base.saving import load_results, save_results
 from ...base.tables import Summary
 from ...exceptions import DataError, NotAvailableError
 from ...limits import MAX_ROWS
-from .. import report
-from ..timeline import span_of, stamps_of, write
-from . import lines, placebo
+from ..model import Options, references_of
+from ..outcome import warn_of_negative_base
+from ..timeline import Stamp, calendar_of, span_of, stamps_of, write
+from . import lines, placebo, report
+from .checks import Checks
 from .design import Segmented
+
+# A long sum takes its periods in batches of about so many regressors' values.
+_BATCH_NUMBERS = 1 << 22
 
 
 class InterruptedResults:
@@ -45,11 +49,27 @@ class InterruptedResults:
     Clinical Epidemiology 62, 143-148.
     """
 
-    def __init__(self, design: Segmented, fit_options: Mapping[str, Any], alpha: float) -> None:
+    _checks = Checks()  # For results saved without.
+
+    def __init__(
+        self, design: Segmented, fit_options: Options, alpha: float, checks: bool = True
+    ) -> None:
         self._design, self._fit_options = design, fit_options
         self.results = design.model().fit(**fit_options)
         self.alpha, self.unit = alpha, design.timeline.unit
         self._frames: dict[bool, pd.DataFrame] = {}
+        if references_of(self.results).fit.involves_lost(design.change_rows()).any():
+            raise DataError(
+                "The design cannot identify the effect: the time effects, or the differences in "
+                "the errors' order, remove the change. Add controls, or leave that option out."
+            )
+        if checks:
+            self._checks = Checks.run(design, self.results, fit_options, alpha)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What the call warned of: small counts, a row that decides, or a shape that fails."""
+        return (*self._design.sample.cautions, *self._checks.cautions)
 
     @cached_property
     def _effects(self) -> pd.DataFrame:
@@ -70,7 +90,7 @@ class InterruptedResults:
     @property
     def percent_effects(self) -> pd.DataFrame:
         """For a logged outcome, `effects` as per cent changes in the quantity itself."""
-        return lines.unlog(self._effects, self._to_log(), 100)
+        return self._design.sample.outcome.fractions(self._effects, 100)
 
     def _reported(self, alpha: float) -> Reported:
         contrasts = self._design.contrasts()
@@ -78,17 +98,8 @@ class InterruptedResults:
         outcome, nobs = self._design.sample.outcome.label, int(self.results.nobs)
         return Reported.of_tests(tests, list(contrasts), alpha, outcome, nobs)
 
-    def _to_log(self) -> float:
-        outcome = self._design.sample.outcome
-        if not outcome.to_log:
-            raise NotAvailableError(
-                f"The outcome {outcome.label!r} is not a logarithm. Use effect_at(time, "
-                "relative=True), or pass logged=True if the column holds natural logarithms."
-            )
-        return outcome.to_log
-
     def effect_at(
-        self, time: Any = None, relative: bool = False, *, extrapolate: bool = False
+        self, time: Stamp = None, relative: bool = False, *, extrapolate: bool = False
     ) -> pd.Series:
         """Estimate how far the outcome is from its counterfactual in one period.
 
@@ -109,15 +120,16 @@ class InterruptedResults:
             a relative effect has infinite limits, and a warning says so.
         """
         position = self._locate(time, extrapolate)
-        return self._total(np.array([position]), relative)
+        return self._total(iter([np.array([position])]), relative).rename(self._label(position))
 
     def cumulative_effect(
-        self, time: Any = None, relative: bool = False, *, extrapolate: bool = False
+        self, time: Stamp = None, relative: bool = False, *, extrapolate: bool = False
     ) -> pd.Series:
         """Add up the effects of all treated periods up to and including `time`.
 
-        A longer span, such as a year of monthly data, counts to its end. Gaps count, and
-        transitions do not. On irregular times, the observed ones count.
+        A longer span, such as a year of monthly data, counts to its end. Gaps count.
+        Transitions do not, nor do seasons that the data never reach. On irregular times, the
+        observed ones count.
 
         Parameters
         ----------
@@ -133,20 +145,27 @@ class InterruptedResults:
         Series
             ``estimate``, ``pvalue``, ``lower`` and ``upper``, for one series.
         """
-        timeline, sample = self._design.timeline, self._design.sample
         end = self._locate(time, extrapolate, to_end=True)
-        positions = np.unique(sample.places.times[sample.used & sample.treated])
-        if timeline.axis.times is None:
-            check_limit("The number of periods", int(end - timeline.resumes[0]), MAX_ROWS)
-            positions = np.arange(timeline.resumes[0], end + 1)
-        treated = (positions >= timeline.resumes[0]) & (positions <= end)
-        total = self._total(positions[treated & ~timeline.in_transition(positions)], relative)
-        return total.rename(self._label(end))
+        return self._total(self._treated_periods(end), relative).rename(self._label(end))
 
-    def _label(self, position: float) -> Any:
+    def _treated_periods(self, end: float) -> Iterator[FloatArray]:
+        """Yield batches of the periods that a sum up to `end` counts."""
+        design = self._design
+        timeline, sample, first = design.timeline, design.sample, design.timeline.resumes[0]
+        if timeline.axis.times is not None:
+            seen = np.unique(sample.places.times[sample.used & sample.treated])
+            yield seen[(seen >= first) & (seen <= end)]
+            return
+        check_limit("The number of periods", int(end - first), MAX_ROWS)
+        size = _BATCH_NUMBERS // design.exog.shape[1]
+        for start in np.arange(first, end + 1, size):
+            positions = np.arange(start, min(start + size, end + 1))
+            yield positions[~(timeline.in_transition(positions) | design.seasons.unseen(positions))]
+
+    def _label(self, position: float) -> Stamp:
         return stamps_of(self._design.timeline.axis, [position])[0]
 
-    def _locate(self, time: Any, extrapolate: bool, *, to_end: bool = False) -> float:
+    def _locate(self, time: Stamp, extrapolate: bool, *, to_end: bool = False) -> float:
         timeline, sample = self._design.timeline, self._design.sample
         axis = timeline.axis
         if time is None:
@@ -171,35 +190,46 @@ class InterruptedResults:
             )
         return position
 
-    def _total(self, positions: FloatArray, relative: bool) -> pd.Series:
+    def _total(self, batches: Iterator[FloatArray], relative: bool) -> pd.Series:
         """Return the summed effect of some periods, or its share of their counterfactual."""
-        if not positions.size:
-            raise DataError("No treated period was observed by that time. Give a later one.")
-        name, to_log = self._label(positions[-1]), self._design.sample.outcome.to_log
-        row = self._design.effect_rows(positions).sum(axis=0, keepdims=True)
-        if check_flag("relative", relative) and not to_log and row.any():
-            test = self._ratio(positions)
-            if test.denominator < 0:
-                lines.warn_of_negative_base(test.denominator)
-            numbers = [test.estimate, test.pvalue, *test.conf_int(self.alpha)]
-            return pd.Series(numbers, lines.COLUMNS, name=name)
-        table = lines.estimate(self.results, row, self.alpha)
-        if relative and to_log:
-            table = lines.unlog(table, to_log / len(positions))
-        return table.iloc[0].rename(name)
-
-    def _ratio(self, positions: FloatArray) -> RatioTest:
-        design = self._design
-        effects = design.effect_rows(positions)
-        others = design.line_rows(positions, treated=True, adjusted=False) - effects
-        known = np.isfinite(others).all(axis=1)
-        if not effects[known].any():
-            raise DataError(
-                f"The counterfactual at {write(design.timeline.axis, positions[-1])} needs the "
-                f"covariates ({', '.join(design.covariates)}), and no complete row has them then. "
-                "Give a time that was observed, or use relative=False."
+        design, outcome = self._design, self._design.sample.outcome
+        is_ratio = check_flag("relative", relative) and not outcome.to_log
+        (row, top, bottom), count, last = np.zeros((3, design.exog.shape[1])), 0, 0.0
+        for positions in filter(len, batches):
+            effects, count, last = (
+                design.effect_rows(positions),
+                count + len(positions),
+                positions[-1],
             )
-        return self.results.ratio_test(effects[known].sum(axis=0), others[known].sum(axis=0))
+            row += effects.sum(axis=0)
+            if is_ratio:
+                others = design.line_rows(positions, treated=True, adjusted=False) - effects
+                known = np.isfinite(others).all(axis=1)
+                top += effects[known].sum(axis=0)
+                bottom += others[known].sum(axis=0)
+        if not count:
+            raise DataError("No treated period was observed by that time. Give a later one.")
+        if is_ratio and row.any():
+            return self._ratio(top, bottom, last)
+        table = lines.estimate(self.results, row[None], self.alpha)
+        return (
+            outcome.fractions(table, count=count) if relative and outcome.to_log else table
+        ).iloc[0]
+
+    def _ratio(self, effect: FloatArray, counterfactual: FloatArray, last: float) -> pd.Series:
+        design = self._design
+        if not effect.any():
+            needed = f"the covariates ({', '.join(design.covariates)}), which no row has then"
+            if design.seasons.unseen(np.array([last]))[0]:
+                needed = "its season, which the data never reach"
+            raise DataError(
+                f"The counterfactual at {write(design.timeline.axis, last)} needs {needed}. Give a "
+                "time that was observed, or use relative=False."
+            )
+        test = self.results.ratio_test(effect, counterfactual)
+        if test.denominator < 0:
+            warn_of_negative_base(test.denominator)
+        return pd.Series([test.estimate, test.pvalue, *test.conf_int(self.alpha)], COLUMNS)
 
     def test_no_change(self) -> CorrectedFTest:
         """Test that no intervention changed the level or the slope."""
@@ -240,8 +270,13 @@ class InterruptedResults:
         return self._frames[adjusted].copy()
 
     def plot(
-        self, ax: Any = None, *, adjusted: bool = False, bands: str = "effect", unlog: bool = False
-    ) -> Any:
+        self,
+        ax: Axes | None = None,
+        *,
+        adjusted: bool = False,
+        bands: str = "effect",
+        unlog: bool = False,
+    ) -> Figure:
         """Draw the data, the fitted line and the counterfactual, from `to_frame`.
 
         Parameters
@@ -274,10 +309,10 @@ class InterruptedResults:
         label = outcome.label.replace("np.", "")
         if check_flag("unlog", unlog):
             values = frame.columns.drop(["series", "time"])
-            frame[values], label = np.exp(self._to_log() * frame[values]), outcome.quantity
+            frame[values], label = np.exp(outcome.require_log() * frame[values]), outcome.quantity
         return plot_interrupted(
             frame,
-            axis.labels(np.arange(axis.periods.min(), axis.periods.max() + 1)),
+            calendar_of(axis),
             (stamps_of(axis, timeline.starts), stamps_of(axis, timeline.resumes)),
             (axis.title, label + ", adjusted" * adjusted),
             f"{100 * (1 - self.alpha):g}% CI" + " of the effect" * (not own_bands),
@@ -285,7 +320,7 @@ class InterruptedResults:
         )
 
     def placebo(
-        self, at: Any = None, *, n_jobs: int | None = None, progress: bool | None = None
+        self, at: object = None, *, n_jobs: int | None = None, progress: bool | None = None
     ) -> pd.DataFrame:
         """Repeat the analysis at made-up dates, on the data from before the first intervention.
 
@@ -325,7 +360,7 @@ class InterruptedResults:
         str
             A few sentences.
         """
-        return report.finding(self, report.LastEffect.of(self, relative))
+        return report.finding(self._evidence(relative))
 
     def summary(self, *, relative: bool = False) -> Summary:
         """Return the design, the effects and the `finding`, for text, HTML, LaTeX or CSV.
@@ -340,7 +375,42 @@ class InterruptedResults:
         Summary
             Prints as text, and converts to HTML, LaTeX and CSV.
         """
-        return report.summarise(self, report.LastEffect.of(self, relative))
+        return report.summarise(self._evidence(relative))
+
+    def _evidence(self, relative: bool) -> report.Evidence:
+        percent = None
+        if check_flag("relative", relative) or self._design.sample.outcome.to_log:
+            percent = self.effect_at(relative=True) * [100, 1, 100, 100]
+        return report.Evidence(
+            self._design, self.results, self._fit_options, self._effects, self._locate(None, False),
+            self.effect_at(), percent, self._joint_test, self._checks, self.alpha,
+        )  # fmt: skip
+
+    def save(self, fname: PathOrFile) -> None:
+        """Save the study with its data, replacing the file wholly or not at all.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        """
+        save_results(self, fname, False)
+
+    @classmethod
+    def load(cls, fname: PathOrFile) -> InterruptedResults:
+        """Load a saved study. A pickle can run code: open only files from a trusted source.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            What `save` wrote.
+
+        Returns
+        -------
+        InterruptedResults
+            The study as it was saved.
+        """
+        return load_results(fname)
 
     def __repr__(self) -> str:
         return f"<InterruptedResults for {self._design.sample.outcome.label}>\n{self._effects}"

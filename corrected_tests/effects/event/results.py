@@ -1,0 +1,507 @@
+"""The results of an event study, labelled for the user."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _storage
+from ..._options import check_count, check_flag, choose
+from ..._typing import Axes, BoolArray, Figure, PathOrFile
+from ...base.results_table import COLUMNS, Reported
+from ...base.saving import load_results, save_results
+from ...base.tables import Summary
+from ...exceptions import (
+    CorrectionWarning,
+    DataError,
+    DataWarning,
+    NotAvailableError,
+    OptionError,
+    warn,
+)
+from ...limits import MAX_ROWS
+from ..outcome import warn_of_negative_base
+from ..timeline import Stamp, Timeline, calendar_of, span_of, stamps_of, write
+from . import frames, placebo, report
+from .estimates import EffectTest
+from .study import Study
+
+#: One period since the date, or the first and the last.
+Periods = int | tuple[int | None, int | None] | range | None
+
+
+class EventStudyResults:
+    """The results of `event_study`.
+
+    A *cell* is a treated series in one treated period. Its effect is its value less its
+    counterfactual, and every mean weighs the cells equally.
+
+    Attributes
+    ----------
+    results : ARIMAGLSResults
+        The regression of the untreated rows, for its covariates and its diagnostics.
+    alpha : float
+        One minus the level of all the intervals.
+    cautions : tuple of str
+        What the call warned of.
+
+    References
+    ----------
+    Borusyak, K., Jaravel, X. and Spiess, J. (2024). Revisiting event-study designs: robust and
+    efficient estimation. Review of Economic Studies 91, 3253-3285.
+    """
+
+    def __init__(self, study: Study, alpha: float, cautions: tuple[str, ...]) -> None:
+        self._study, self._design = study, study.design
+        self.results, self.alpha, self.cautions = study.results, alpha, cautions
+
+    def average(
+        self,
+        start: Stamp = None,
+        end: Stamp = None,
+        periods: Periods = None,
+        relative: bool = False,
+        *,
+        unlog: bool = False,
+    ) -> pd.Series:
+        """Estimate the mean effect over the treated cells, or over those in a window.
+
+        Parameters
+        ----------
+        start, end : stamp, optional
+            The first and the last time, both included. A year of monthly data counts whole.
+        periods : (int, int) or int, optional
+            The first and the last period since each group's own date, both included. The first
+            treated period is 0.
+        relative : bool
+            Whether to give a fraction of the counterfactual. For a logged outcome it is the
+            change in the quantity's geometric mean, or with `unlog` in its total.
+        unlog : bool
+            Whether to give a logged outcome's effect in the units of the quantity itself.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``pvalue``, ``lower`` and ``upper``. If the counterfactual may be zero,
+            a relative effect has infinite limits, and a warning says so.
+        """
+        return self._effect(self._window(start, end, periods), relative, unlog).rename("average")
+
+    def cumulative(
+        self,
+        start: Stamp = None,
+        end: Stamp = None,
+        periods: Periods = None,
+        relative: bool = False,
+        *,
+        unlog: bool = False,
+    ) -> pd.Series:
+        """Add up the effects of the treated cells, or of those in a window.
+
+        A period without a complete row is no cell, and does not count.
+
+        Parameters
+        ----------
+        start, end, periods, relative
+            As for `average`.
+        unlog : bool
+            For a logged outcome, True gives the total in the quantity's own units, such as excess
+            deaths or cases averted, and False a sum of logarithms.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``pvalue``, ``lower`` and ``upper``.
+        """
+        chosen = self._window(start, end, periods)
+        effect = self._effect(chosen, relative, unlog).rename("cumulative")
+        return effect if relative else effect * np.where(effect.index == "pvalue", 1, chosen.sum())
+
+    def _effect(self, chosen: BoolArray, relative: bool, unlog: bool) -> pd.Series:
+        study, outcome = self._study, self._design.sample.outcome
+        relative = check_flag("relative", relative)
+        if check_flag("unlog", unlog):
+            total, (estimate, pvalue, low, high) = study.in_own_units(chosen, self.alpha)
+            observed, count = total / chosen.sum(), chosen.sum()
+            numbers = [
+                (total - estimate) / count,
+                pvalue,
+                (total - high) / count,
+                (total - low) / count,
+            ]
+            effect = pd.Series(numbers, COLUMNS)
+            return _as_fraction(effect, observed, positive=True) if relative else effect
+        table = study.mean(chosen).table(self.alpha)
+        if not relative:
+            return table.iloc[0]
+        if outcome.to_log:
+            return outcome.fractions(table).iloc[0]
+        return _as_fraction(table.iloc[0], study.contrasts.observed[chosen].mean(), positive=False)
+
+    def _window(self, start: Stamp, end: Stamp, periods: Periods) -> BoolArray:
+        design = self._design
+        axis, times = design.sample.places.axis, design.sample.places.times[design.cells]
+        timeline, since = Timeline(axis, design.dates, design.dates, ()), design.since[design.cells]
+        first, last = _read_periods(periods)
+        chosen = (since >= first) & (since <= last)
+        if start is not None:
+            chosen &= times >= timeline.period_of(start, to_end=False, option="start")
+        if end is not None:
+            chosen &= times <= timeline.period_of(end, to_end=True, option="end")
+        if not chosen.any():
+            asked = {"start": start, "end": end, "periods": periods}
+            given = ", ".join(f"{name}={at!r}" for name, at in asked.items() if at is not None)
+            raise DataError(
+                f"No treated cell is in the window {given}. The cells run from "
+                f"{write(axis, times.min())} to {write(axis, times.max())}, which are the periods "
+                f"{since.min()} to {since.max()} since the date. Give a window within them."
+            )
+        beyond = end is not None and timeline.period_of(end, to_end=True) > span_of(axis)[1]
+        if beyond or since.max() < last < np.inf:
+            warn(
+                f"The window goes beyond the last treated cell, so it holds only {chosen.sum()} "
+                f"cells, up to {write(axis, times[chosen].max())}.",
+                DataWarning,
+            )
+        return chosen
+
+    @cached_property
+    def _by_period(self) -> pd.DataFrame:
+        periods, estimates = self._study.by_period
+        band = estimates.table(self._study.band_level(self.alpha))
+        table = estimates.table(self.alpha).assign(
+            band_lower=band["lower"], band_upper=band["upper"]
+        )
+        return table.set_axis(pd.Index(periods, name="period"))
+
+    @property
+    def by_period(self) -> pd.DataFrame:
+        """The mean effect in each period since the date, from 0.
+
+        Beside ``estimate``, ``pvalue``, ``lower`` and ``upper``, the limits ``band_lower`` and
+        ``band_upper`` hold for all the periods at once.
+        """
+        return self._by_period.copy()
+
+    @cached_property
+    def _by_group(self) -> pd.DataFrame:
+        (codes, estimates), places = self._study.by_group, self._design.sample.places
+        labels = pd.Index(["all"]) if places.labels is None else places.labels[codes]
+        return estimates.table(self.alpha).set_axis(labels.rename(places.name))
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        """Each treated group's mean effect, with ``estimate``, ``pvalue``, ``lower``, ``upper``."""
+        return self._by_group.copy()
+
+    @cached_property
+    def _leads(self) -> Study:
+        return self._study.leads(self._study.default_leads)
+
+    @property
+    def before(self) -> pd.DataFrame:
+        """The made-up effects in the last periods before the date, as `by_period` without a band.
+
+        They are forecast from the periods before them, and use no treated row.
+        """
+        leads, count = self._leads, self._study.default_leads
+        periods, estimates = leads.means_by(self._design.since[leads.design.cells])
+        table = estimates.table(self.alpha).set_axis(pd.Index(periods, name="period"))
+        return table[-count:]
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The treated rows that have no comparison: their ``group``, ``time`` and ``reason``."""
+        reasons = self._design.reasons
+        return self._design.labels(reasons.index.to_numpy()).assign(reason=reasons.to_numpy())
+
+    def test_no_effect(self) -> EffectTest:
+        """Test that the mean effect is zero in every period since the date.
+
+        Unlike the p-value of `average`, this finds effects that cancel. More than 12 periods are
+        first averaged in 12 runs of neighbours.
+        """
+        return self._no_effect
+
+    @cached_property
+    def _no_effect(self) -> EffectTest:
+        return EffectTest(
+            "Test of no effect", {"periods since the date": self._study.joint_test()},
+            self._study.contrasts.name, "the mean effect is zero in every period since the date.",
+            "in some period it is not.",
+        )  # fmt: skip
+
+    def test_pretrends(self, periods: int | None = None) -> EffectTest:
+        """Test, on the untreated rows alone, that nothing had begun before the date.
+
+        The last periods before it are held out and forecast. With controls, a steady difference
+        in trends is tested too.
+
+        Parameters
+        ----------
+        periods : int, optional
+            How many to hold out. By default up to 8, and at most half of them; a third where a
+            trend is fitted.
+
+        Returns
+        -------
+        EffectTest
+            A large p-value is no proof that the trends were parallel.
+        """
+        if periods is None:
+            return self._pretrends
+        count = check_count("periods", periods, 1, MAX_ROWS)
+        return self._study.test_pretrends(self._study.leads(count), count)
+
+    @cached_property
+    def _pretrends(self) -> EffectTest:
+        return self._study.test_pretrends(self._leads, self._study.default_leads)
+
+    def placebo(
+        self,
+        at: object = None,
+        *,
+        over: str | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Repeat the study where nothing happened, on the untreated rows alone.
+
+        Findings there show that the series move in ways the model does not allow for. The rows
+        share their data, so they are not independent tests.
+
+        Parameters
+        ----------
+        at : stamp or list of stamps, optional
+            Made-up dates; by default up to 10, in the later half of the time before the first
+            date. With dates by group, the later ones move by as many periods as the first.
+        over : {"dates", "groups"}, optional
+            ``"groups"`` takes each of up to 50 controls in turn as treated, at the treated groups'
+            median date. By default both are run, as far as the data allow.
+        n_jobs : int, optional
+            The number of joblib workers.
+        progress : bool, optional
+            By default a long run shows a bar on a terminal or in a notebook.
+
+        Returns
+        -------
+        DataFrame
+            A row for each made-up date or group: the `average`, and the kind in ``over``.
+        """
+        over = None if over is None else choose("over", over, ("dates", "groups"))
+        if over == "groups" and at is not None:
+            raise OptionError("at= gives made-up dates. Leave it out, or use over='dates'.")
+        options = self._study.fit_options
+        return placebo.run(self._design, options, self.alpha, at, over, n_jobs, progress)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each treated series and time, before the date too.
+
+        ``group`` and ``time`` name it, ``period`` counts from its date, and ``treated`` marks the
+        rows from then on. ``observed`` is the outcome. A cell also has its ``counterfactual``, with
+        ``_lower`` and ``_upper`` limits, and its effect's ``estimate``, ``pvalue``, ``lower`` and
+        ``upper``.
+        """
+        return self._frame.copy()
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        return frames.tidy(self._study, self.alpha)
+
+    def plot(
+        self, ax: Axes | None = None, *, kind: str = "counterfactual", unlog: bool = False
+    ) -> Figure:
+        """Draw the treated series' mean against its counterfactual.
+
+        With dates by group the axis counts periods since the date.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+        kind : {"counterfactual", "effects"}
+            ``"effects"`` draws `plot_effects` instead.
+        unlog : bool
+            Whether to draw a logged outcome in the units of the quantity itself.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
+        from ...graphics.event_study import plot_counterfactual
+
+        if choose("kind", kind, ("counterfactual", "effects")) == "effects":
+            return self.plot_effects(ax, unlog=unlog)
+        design, axis = self._design, self._design.sample.places.axis
+        frame, outcome = frames.paths(self._study, self._by_period), design.sample.outcome
+        label = outcome.label.replace("np.", "")
+        if check_flag("unlog", unlog):
+            values = frame.columns.drop("time")
+            frame[values], label = np.exp(outcome.require_log() * frame[values]), outcome.quantity
+        start, title = stamps_of(axis, design.dates), axis.title
+        if len(design.dates) > 1:
+            start, title = pd.Index([0]), report.since_the_date(design)
+        level = f"{100 * (1 - self.alpha):g}%"
+        return plot_counterfactual(frame, calendar_of(axis), start, (title, label), level, ax)
+
+    def plot_effects(self, ax: Axes | None = None, *, unlog: bool = False) -> Figure:
+        """Draw `by_period` with both kinds of interval, after the periods `before`.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+        unlog : bool
+            Whether to draw a logged outcome's effects as per cent changes.
+
+        Returns
+        -------
+        Figure
+            The figure, to save or to change.
+        """
+        from ...graphics.event_study import plot_effects
+
+        outcome, after = self._design.sample.outcome, self.by_period
+        try:
+            before = self.before
+        except NotAvailableError:
+            before = after[:0]
+        label = f"effect on {outcome.label.replace('np.', '')}"
+        if check_flag("unlog", unlog):
+            before, after = (outcome.fractions(table, 100) for table in (before, after))
+            label = f"change in {outcome.quantity}, %"
+        labels = report.since_the_date(self._design), label
+        return plot_effects(before, after, labels, f"{100 * (1 - self.alpha):g}%", ax)
+
+    def _headline(self, relative: bool) -> report.Headline:
+        is_logged = bool(self._design.sample.outcome.to_log)
+        wanted = check_flag("relative", relative) or is_logged
+        percent = self.average(relative=True) * [100, 1, 100, 100] if wanted else None
+        return report.Headline(self.average(), percent, self.cumulative(unlog=is_logged))
+
+    def finding(self, *, relative: bool = False) -> str:
+        """Return the finding in words that can go into a paper, with the method named.
+
+        Parameters
+        ----------
+        relative : bool
+            Whether to give the mean effect in per cent too. For a logged outcome it always is.
+
+        Returns
+        -------
+        str
+            A few sentences.
+        """
+        return report.finding(self._study, self._headline(relative), self.alpha)
+
+    def summary(self, *, relative: bool = False) -> Summary:
+        """Return the design, the mean and total effect, the checks and the `finding`.
+
+        Parameters
+        ----------
+        relative : bool
+            As for `finding`.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and converts to HTML, LaTeX and CSV.
+        """
+        tests: dict[str, EffectTest | str] = {"no effect": self._no_effect}
+        if self._design.has_controls:
+            try:
+                tests["parallel trends"] = self._pretrends
+            except (NotAvailableError, DataError) as error:
+                tests["parallel trends"] = f"The trends before cannot be tested. {error}"
+        count = len(self._study.by_group[0])
+        groups = self._by_group if 1 < count <= report.MOST_GROUPS_SHOWN else None
+        return report.summarise(
+            self._study, self._headline(relative), groups, tests, self.cautions, self.alpha
+        )
+
+    def _reported(self, alpha: float) -> Reported:
+        effects = self._study.overall.table(alpha).set_axis(["average effect"])
+        nobs = int(self.results.nobs) + len(self._design.cells)
+        outcome, method = self._design.sample.outcome.label, self._study.contrasts.name
+        return Reported(effects.assign(floor=0.0, identified=True), outcome, nobs, method)
+
+    def save(self, fname: PathOrFile) -> None:
+        """Save the study with its data, replacing the file wholly or not at all.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        """
+        save_results(self, fname, False)
+
+    @classmethod
+    def load(cls, fname: PathOrFile) -> EventStudyResults:
+        """Load a saved study. A pickle can run code: open only files from a trusted source.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            What `save` wrote.
+
+        Returns
+        -------
+        EventStudyResults
+            The study as it was saved.
+        """
+        return load_results(fname)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _storage.stamp(
+            {"study": self._study, "alpha": self.alpha, "cautions": self.cautions}
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _storage.upgrade(state)
+        EventStudyResults.__init__(self, state["study"], state["alpha"], state["cautions"])
+
+    def __repr__(self) -> str:
+        label = self._design.sample.outcome.label
+        return f"<EventStudyResults for {label}>\n{self.average().to_frame().T}"
+
+
+def _read_periods(periods: Periods) -> tuple[float, float]:
+    if periods is None:
+        return 0, np.inf
+    if isinstance(periods, range) and periods.step == 1:
+        periods = (periods.start, periods.stop - 1)
+    ends = list(periods) if isinstance(periods, tuple | list | np.ndarray) else [periods] * 2
+    if len(ends) != 2:
+        raise OptionError(
+            f"periods={periods!r} is not valid. Give the first and the last period since the date, "
+            "as (0, 3)."
+        )
+    first, last = (
+        default if end is None else check_count("periods", end, 0, MAX_ROWS)
+        for end, default in zip(ends, (0, np.inf), strict=True)
+    )
+    return first, last
+
+
+def _as_fraction(effect: pd.Series, observed: float, *, positive: bool) -> pd.Series:
+    """Divide an effect by its counterfactual, which is what is `observed` less the effect."""
+    values = effect[["estimate", "lower", "upper"]].to_numpy()
+    base = observed - values
+    if not positive and base[1] * base[2] <= 0:
+        warn(
+            "The interval of the relative effect is unbounded, because the counterfactual may be "
+            f"zero: it runs from {base[2]:.4g} to {base[1]:.4g}. Use relative=False, or the "
+            "logarithm of a positive outcome.",
+            CorrectionWarning,
+        )
+        limits = np.array([-np.inf, np.inf])
+    else:
+        with np.errstate(divide="ignore"):
+            limits = np.sort(observed / base[1:] - 1)
+    if base[0] < 0:
+        warn_of_negative_base(base[0])
+    return pd.Series([values[0] / base[0], effect["pvalue"], *limits], COLUMNS)
