@@ -22,6 +22,8 @@ _HOMES = {
     "ARMA11GLSResults": "regression.results",
     "granger_test": "regression.dynamics.granger",
     "GrangerTest": "regression.dynamics.granger",
+    "event_study": "effects.event",
+    "EventStudyResults": "effects.event",
     "interrupted_time_series": "effects.interrupted",
     "InterruptedResults": "effects.interrupted",
     "interrupted_power": "effects.interrupted",

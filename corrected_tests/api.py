@@ -4,6 +4,7 @@ from ._options import missing_attribute
 from .base.dropin import add_constant
 from .base.results_table import ResultsTable, results_table
 from .base.size_results import SizeStudyResults
+from .effects.event import EventStudyResults, event_study
 from .effects.interrupted import (
     InterruptedPower,
     InterruptedResults,
@@ -36,6 +37,7 @@ __all__ = [
     "ARIMAGLSResults",
     "ARMA11GLSResults",
     "ARMA11MMLResults",
+    "EventStudyResults",
     "FitEachResults",
     "GrangerTest",
     "InterruptedPower",
@@ -50,6 +52,7 @@ __all__ = [
     "add_constant",
     "ccr_test",
     "confidence_region",
+    "event_study",
     "fit_each",
     "granger_test",
     "interrupted_power",

@@ -110,8 +110,8 @@ def test_influence_is_that_of_dense_gls():
     assert outliers_influence.outlier_test(res, order=True).index[0] == 20
     with pytest.raises(NotAvailableError, match="get_influence"):
         outliers_influence.OLSInfluence(res).summary_frame()
-    with pytest.raises(NotAvailableError, match="use some up"):
-        ctf.arimagls("y ~ x", DATA, order=(0, 1, 0)).fit().get_influence()
+    with pytest.raises(NotAvailableError, match="needs a regressor"):
+        ctf.arimagls("y ~ 1", DATA, order=(0, 1, 0)).fit().get_influence()
 
 
 @REGRESSIONS
