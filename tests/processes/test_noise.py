@@ -8,15 +8,19 @@ from numpy.testing import assert_allclose
 from scipy import special
 from statsmodels.tsa.arima_process import arma2ma
 
+import corrected_tests as ct
 from corrected_tests.processes import box, gaps
+from corrected_tests.processes.measured import MeasuredContinuously
 from corrected_tests.processes.noise import Latent, WithNoise
 from corrected_tests.processes.sarima import SARIMA
 
 from . import dense
 from .test_processes import (
+    GROUPS,
     LAYOUT,
     NOBS,
     ORDERS,
+    TIME,
     VALUES,
     assert_equals_dense,
     nodes_of,
@@ -56,6 +60,27 @@ def test_noise_equals_its_dense_covariance(order, seasonal, leaps, monkeypatch):
     assert_solves(process, NOISY, lambda node: noisy_covariance(process, node))
 
 
+@pytest.mark.parametrize("unit_root", [False, True])
+def test_noise_at_uneven_times_equals_its_dense_covariance(unit_root):
+    times = TIME + np.random.default_rng(2).uniform(0, 0.9, NOBS)
+    process = WithNoise(MeasuredContinuously(1.0, unit_root), LATENT)
+
+    def covariance(node):
+        named = reported(process, node)
+        rho, own = named.get("ar.L1", 1.0), named["sd.noise"] ** 2
+        matrix = np.minimum.outer(times, times)
+        if not unit_root:
+            matrix = rho ** np.abs(np.subtract.outer(times, times)) / (1 - rho**2)
+        matrix = (1 - own) * matrix * np.equal.outer(GROUPS, GROUPS) + own * np.eye(NOBS)
+        forecast_errors = own + (1 - own) * np.cumsum(rho ** (2 * np.arange(5)))
+        matrix *= named["sd.latent"] ** 2 / forecast_errors.mean()
+        return matrix + np.diag(NOISE), np.eye(3)[GROUPS][:, : 3 * unit_root]
+
+    layout = replace(NOISY, elapsed=np.diff(times, prepend=0))
+    assert_equals_dense(process, layout, covariance)
+    assert_solves(process, layout, covariance)
+
+
 def test_the_latent_sd_has_a_log_normal_prior():
     logs = np.log(WithNoise(SARIMA((0, 0, 0)), LATENT).latent_sd(box.prior_points(1024, 1)))
     levels = np.array([0.05, 0.5, 0.9])
@@ -92,3 +117,13 @@ def test_two_unit_roots_keep_their_accuracy_across_a_long_gap():
     layout = replace(LAYOUT, steps=np.array([0, 1, 1, 20_000, 1, 1]))
     white = SARIMA((0, 2, 0)).whiten(layout, np.empty(0), VALUES[:6])[0]
     assert_allclose(white[-1], np.diff(VALUES[3:6], 2, axis=0)[0], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::corrected_tests.exceptions.DataWarning")
+def test_a_daily_unix_time_that_is_a_second_late_fits():
+    time = 1_600_000_000 + 86_400 * np.arange(NOBS) + (np.arange(NOBS) == 20)
+    exog = np.column_stack([np.ones(NOBS), VALUES[:, 1]])
+    results = ct.ARIMAGLS(VALUES[:, 0] + 2 * exog[:, 1], exog, time=time).fit()
+    lower, upper = results.conf_int()[1]
+    assert 1 < lower < 2 < upper < 3
+    assert "Periods missing" in results.summary().as_text()

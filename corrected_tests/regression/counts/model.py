@@ -13,11 +13,13 @@ import pandas as pd
 from ... import _compat
 from ..._options import reject_keywords
 from ..._progress import activity
-from ..._typing import ArrayLike, FloatArray, RowValues
+from ..._typing import ArrayLike, FloatArray, IntArray, RowValues
+from ...data.formula.design import FormulaDesign
 from ...data.series import SeriesData
 from ...exceptions import ConvergenceWarning, DataError, NotAvailableError, OptionError, warn
 from ...processes.base import ErrorProcess
 from ..arima import ARIMAGLS
+from ..dynamics.reading import FromFormula
 from ..noise import read_column, with_noise
 from ..parts import Parts, SlopeNames
 from .families import read_family
@@ -28,6 +30,8 @@ from .working import TYPICAL_SD, linearise, with_row_noise
 
 _ROW_OPTIONS = ("exposure", "offset", "trials")
 _WEIGHTS = ("weights", "var_weights", "freq_weights", "known_se")
+# The keyword under which ``from_formula`` hands the formula's terms on.
+_FORMULA = "_formula"
 
 
 class ARIMAGLM(ARIMAGLS):
@@ -115,6 +119,7 @@ class ARIMAGLM(ARIMAGLS):
                 f"ARIMAGLM takes no {weights[0]}=, as a count tells its own precision. Give the "
                 "events as the response, with their exposure= or trials=."
             )
+        formula = kwargs.pop(_FORMULA, None)
         valid = ("family", "offset", "exposure", *(ARIMAGLM.__init__.__kwdefaults__ or ()))
         reject_keywords("ARIMAGLM", kwargs, valid)
         self.family = read_family("poisson" if family is None else family)
@@ -135,7 +140,14 @@ class ARIMAGLM(ARIMAGLS):
             variance_by=variance_by, group_effects=group_effects, irregular=irregular,
             missing=missing, hasconst=hasconst, shared_shocks=shared_shocks,
             random_slopes=random_slopes, time_effects=time_effects,
+            predetermined=formula if isinstance(formula, FromFormula) else None,
         )  # fmt: skip
+        if self.dynamics.declared:
+            name = self.exog_names[self.dynamics.declared[0]]
+            raise NotAvailableError(
+                f"ARIMAGLM takes no lag of the response. Leave {name!r} out: the latent errors "
+                "carry the dependence over time."
+            )
         self._columns.update(names)
         _compat.register_rows(
             self, *_ROW_OPTIONS, "observed", "working_endog", "smoothed_predictor"
@@ -143,6 +155,12 @@ class ARIMAGLM(ARIMAGLS):
         _compat.register_options(self, "family", *_ROW_OPTIONS)
         self._check_separation()
         self._linearise()
+
+    @classmethod
+    def _with_formula(
+        cls, options: dict[str, Any], design: FormulaDesign, rows: IntArray
+    ) -> dict[str, Any]:
+        return {**options, _FORMULA: FromFormula(None, design, rows)}
 
     def _with_noise(
         self, parts: Parts, series: SeriesData, endog: RowValues, known_se: RowValues | None

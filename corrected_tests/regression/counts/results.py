@@ -13,6 +13,7 @@ from statsmodels.regression.linear_model import RegressionResultsWrapper
 from ... import _compat
 from ..._options import choose
 from ..._typing import (
+    Figure,
     FloatArray,
     Labelled,
     Numbers,
@@ -153,6 +154,21 @@ class ARIMAGLMResults(ARIMAGLSResults):
         design, order = self.model.rows.design, self.model.rows.order
         weights = self.model.observed.variance(self.model.smoothed_predictor)[order]
         return [*cautions, *near_separation(design.basis, weights)]
+
+    def plot_diagnostics(self, lags: int | None = None, fig: Figure | None = None) -> Figure:
+        """Plot `resid_working` over time, and the correlogram and normal plot of `wresid`.
+
+        Parameters
+        ----------
+        lags, fig
+            As for `ARIMAGLSResults`.
+
+        Returns
+        -------
+        Figure
+            The figure. Small counts bend the normal plot even where the model is right.
+        """
+        return self.linear.plot_diagnostics(lags, fig)
 
     def summary(
         self,
@@ -304,7 +320,7 @@ class ARIMAGLMResults(ARIMAGLSResults):
             self.model, exog, len(linear.predicted_mean), which,
             exposure=exposure, offset=offset, trials=trials,
         )  # fmt: skip
-        levels = linear._source.outlook.levels
+        levels = linear.levels
         dispersion: Numbers = self._dispersions()[0 if levels is None else levels]
         return CountForecast(linear, scaling, dispersion, self.model.endog_names)
 
