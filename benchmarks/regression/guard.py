@@ -48,9 +48,10 @@ def measure(exog, columns, nrep):
     return {**entries, "auto at (0.99, -0.5)": round(rates(nrep, 0.99, -0.5).max()["auto"], 1)}
 
 
-def main(nrep=4000):
+def main(nrep=4000, *chosen):
     print_setting()
-    table = pd.DataFrame({name: measure(*design, nrep) for name, design in DESIGNS.items()}).T
+    names = [name for number, name in enumerate(DESIGNS) if number in chosen or not chosen]
+    table = pd.DataFrame({name: measure(*DESIGNS[name], nrep) for name in names}).T
     print(f"Largest size and mean power, {nrep} samples a cell\n{table.to_string()}")
 
 

@@ -76,11 +76,12 @@ def test_a_trend_holds_its_size_where_the_untilted_test_does_not(monkeypatch):
 
     assert rate() < 0.07
     assert rate(effect=3, nrep=500) > 0.4
-    monkeypatch.setattr(Guard, "exponent", lambda *_: 0.0)
+    monkeypatch.setattr(policy, "CALIBRATED_ROWS", 0)
+    monkeypatch.setattr(Guard, "_exponent", lambda *_: 0.0)
     assert rate() > 0.1
 
 
-def test_the_tilt_is_raised_until_a_change_of_slope_holds_its_size(monkeypatch):
+def test_the_test_is_widened_until_a_change_of_slope_holds_its_size(monkeypatch):
     since = np.arange(36) - 20
     exog = np.column_stack([np.ones(36), since, since >= 0, since.clip(0)])
 

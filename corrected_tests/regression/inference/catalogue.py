@@ -7,6 +7,7 @@ apply, a fit gets an error and a batch gets NaN.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -106,7 +107,11 @@ def _mixed(request: Request) -> Answers:
     for group, mixture in references.mixtures(request.samples):
         tilt = None
         if kind == "guarded":
-            tilt = references.guard_of(group[0]).log_tilt(mixture, question.restriction)
+            guard = references.guard_of(group[0])
+            tilt = guard.log_tilt(mixture, question.restriction)
+            mixture = replace(
+                mixture, scale=mixture.scale * guard.widening(question.restriction) ** 2
+            )
         single = references.is_single
         reference = mixture.reference(question.among(group), kind, log_tilt=tilt, single=single)
         yield group, _on_scale(reference, request)

@@ -21,8 +21,8 @@ from ...processes.sarima import SARIMA
 from ..estimation.design import Design
 from ..estimation.fit import Fit
 from . import policy
+from .guard_calibration import GuardCalibration
 from .mixture import Mixture, cholesky_each, covariance_of
-from .tilt_calibration import TiltCalibration
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Guard:
     log_dets: FloatArray
     #: Where unit roots are admitted: the coordinates of the levels and trends.
     drifts: FloatArray | None = None
-    calibration: TiltCalibration | None = None
+    calibration: GuardCalibration | None = None
 
     @classmethod
     def capped(cls, design: Design, surveys: Sequence[tuple[ErrorProcess, FloatArray]]) -> Guard:
@@ -55,7 +55,7 @@ class Guard:
         levels = (
             design.drift_directions(process) if process.integrated else design.level_directions()
         )
-        calibration = TiltCalibration.of(design, process) if len(surveys) == 1 else None
+        calibration = GuardCalibration.of(design, process) if len(surveys) == 1 else None
         return cls(levels, design.df, factors[usable], log_dets[usable], None, calibration)
 
     @classmethod
@@ -108,7 +108,7 @@ class Guard:
         """Say whether a unit root would leave the hypothesis unidentified."""
         return bool(np.abs(orthonormal_rows(restriction) @ self.levels).max(initial=0) > 1e-7)
 
-    def _usual_exponent(self, rows: FloatArray) -> float:
+    def _exponent(self, rows: FloatArray) -> float:
         """Return the exponent of s for orthonormal rows that do not involve a level."""
         if self.drifts is None:
             return policy.guarded_tilt(self.spread(rows), self.df, len(rows))
@@ -120,39 +120,32 @@ class Guard:
         logs = self._log_s(mixture.factors, mixture.log_dets, rows)
         return np.minimum(logs, self._log_s(self.factors, self.log_dets, rows).max())
 
-    def exponent(self, restriction: FloatArray) -> float:
-        """Return the exponent of s for a hypothesis that involves no level, and otherwise 0."""
+    def widening(self, restriction: FloatArray) -> float:
+        """Return the factor on each node's standard error that the design needs."""
         rows = orthonormal_rows(restriction)
-        if self.involves_level(rows):
-            return 0.0
-        usual = self._usual_exponent(rows)
-        if self.calibration is None or len(rows) > 1:
-            return usual
-        return self.calibration.exponent(rows, usual, partial(self._capped_log_s, rows=rows))
+        if self.calibration is None or len(rows) > 1 or self.involves_level(rows):
+            return 1.0
+        return self.calibration.factor(rows, partial(self.log_tilt, restriction=rows))
 
     def release_data(self) -> None:
-        """Drop the design on which the exponents are calibrated."""
+        """Drop the design on which the factors are calibrated."""
         if self.calibration is not None:
-            self.calibration.release_data(self.exponent)
+            self.calibration.release_data(self.widening)
 
     def log_tilt(self, mixture: Mixture, restriction: FloatArray) -> FloatArray:
         """Return the logarithm of each node's further weight."""
         rows, log_s = orthonormal_rows(restriction), partial(self._capped_log_s, mixture)
         if not self.involves_level(rows):
-            return self.exponent(restriction) * log_s(rows)
+            return self._exponent(rows) * log_s(rows)
         # Rotate the rows so that the first few carry all of the level. Their tilt tends to that
         # of the others as the level's share goes to zero.
         rotation, sizes, _ = np.linalg.svd(rows @ self.levels)
         mixed, free = np.split(rotation.T @ rows, [int(np.sum(sizes > 1e-7))])
-        tilt = (
-            self._usual_exponent(free) * log_s(free)
-            if len(free)
-            else np.zeros(len(mixture.log_dets))
-        )
+        tilt = self._exponent(free) * log_s(free) if len(free) else np.zeros(len(mixture.log_dets))
         for row, share in zip(mixed[:, None], sizes**2, strict=False):
             if share < 1 - 1e-9:
                 slopes = (row - row @ self.levels @ self.levels.T) / np.sqrt(1 - share)
-                tilt += (1 - share) ** 2 * self._usual_exponent(slopes) * log_s(slopes)
+                tilt += (1 - share) ** 2 * self._exponent(slopes) * log_s(slopes)
             if mixture.unit_root is None:
                 tilt += policy.level_tilt(share) * log_s(row)
         return tilt

@@ -61,15 +61,14 @@ GUARDED_DFS = (40, 55)
 GUARDED_DF_FACTORS = (1.0, 0.8)
 JOINT_FACTOR = 1.15
 #: Under ARMA(1,1) errors, and up to so many rows, the size of one restriction's guarded test is
-#: simulated on the design at these true values. If it is above the tolerated size, the exponent is
-#: raised to bring it to the calibrated one, which leaves room for the simulation's own error. That
-#: costs up to 10 points of power (regression.guard).
+#: simulated on the design at these true values. If it is above the tolerated size, the test is
+#: widened to bring it to the calibrated one, which leaves room for the simulation's own error.
+#: That trades power for size (regression.guard).
 CALIBRATED_ROWS = 130
 CALIBRATED_AR = 0.9
 CALIBRATED_MA = (-0.5, 0.5)
 TOLERATED_SIZE = 0.06
 CALIBRATED_SIZE = 0.054
-LARGEST_TILT = 8.0
 #: A level's s grows without limit towards a unit root, so it gets these small exponents at these
 #: shares of the hypothesis. They trade an intercept's power for its size (regression.guard).
 LEVEL_SHARES = (0.0, 0.05, 0.6, 0.9)

@@ -1,7 +1,10 @@
-"""Raises the guarded test's exponent until, on the user's design, the test holds its size.
+"""Widens the guarded test until, on the user's design, it holds its size.
+
+A larger exponent of the tilt would do that too, but costs two or three times the power, as it falls
+hardest on mild errors. So each node's standard error is multiplied by one factor.
 
 The size is simulated at the ARMA(1,1) errors that mislead most, with a seed of its own, so the
-exponent depends on the design and the hypothesis alone. Given the residuals, the GLS estimate at
+factor depends on the design and the hypothesis alone. Given the residuals, the GLS estimate at
 the true errors is normal and independent of them. So each sample is tested at several values of
 that estimate, which are spread over the tails where rejections lie.
 """
@@ -26,10 +29,12 @@ from .mixture import Mixture, restricted_log_likelihood
 _LATTICE = (16, 10)
 _SAMPLES, _ESTIMATES = 400, 4
 # The estimates are drawn with so many times their standard deviation, and weighted back.
-_WIDENING = 2.0
+_REACH = 2.0
 _STREAM = 0x71
 _ALPHA = 0.05
-_EXPONENTS: BoundedCache[float] = BoundedCache(256)
+# The logarithm of the size is nearly a line in the factor, through 1 and this.
+_TRIAL_FACTOR = 1.15
+_FACTORS: BoundedCache[float] = BoundedCache(256)
 
 
 class _Cell(NamedTuple):
@@ -40,18 +45,18 @@ class _Cell(NamedTuple):
     factor: FloatArray
 
 
-class TiltCalibration:
-    """The exponents of one design's hypotheses, each found when it is first needed."""
+class GuardCalibration:
+    """The factors of one design's hypotheses, each found when it is first needed."""
 
     def __init__(self, design: Design, process: ErrorProcess) -> None:
         self._design: Design | None = design
         self._process, self._to_params = process, design.to_params
         self._cells: list[_Cell] = []
-        #: By parameter, the exponents that stand in once the design is removed.
-        self._kept = np.zeros(design.k)
+        #: By parameter, the factors that stand in once the design is removed.
+        self._kept = np.ones(design.k)
 
     @classmethod
-    def of(cls, design: Design, process: ErrorProcess) -> TiltCalibration | None:
+    def of(cls, design: Design, process: ErrorProcess) -> GuardCalibration | None:
         """Return one for a short series whose errors are (ar, ma), with ar estimated."""
         applies = process.has_moment_table and process.free[0]
         return cls(design, process) if applies and design.nobs <= policy.CALIBRATED_ROWS else None
@@ -59,35 +64,32 @@ class TiltCalibration:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_cells": []}
 
-    def release_data(self, exponent_of: Callable[[FloatArray], float]) -> None:
-        """Keep each coefficient's exponent, and drop the design."""
-        self._kept = np.array([exponent_of(row[None]) for row in self._to_params])
+    def release_data(self, factor_of: Callable[[FloatArray], float]) -> None:
+        """Keep each coefficient's factor, and drop the design."""
+        self._kept = np.array([factor_of(row[None]) for row in self._to_params])
         self._design, self._cells = None, []
 
-    def exponent(
-        self, row: FloatArray, usual: float, log_s: Callable[[Mixture], FloatArray]
-    ) -> float:
-        """Return the exponent of one restriction of unit length: the `usual` one, if it holds."""
+    def factor(self, row: FloatArray, log_tilt: Callable[[Mixture], FloatArray]) -> float:
+        """Return the factor of one restriction of unit length; 1 if its test holds as it is."""
         if self._design is None:
             weights = np.abs(np.linalg.solve(self._to_params.T, row[0]))
             weights *= np.linalg.norm(self._to_params, axis=1)
-            return max(usual, self._kept[weights > 1e-9 * weights.max()].max())
+            return float(self._kept[weights > 1e-9 * weights.max()].max())
         key = (self._design.fingerprint(), self._process, row.tobytes())
-        return _EXPONENTS.get(key, lambda: self._calibrate(row, usual, log_s))
+        return _FACTORS.get(key, lambda: self._calibrate(row, log_tilt))
 
-    def _calibrate(
-        self, row: FloatArray, usual: float, log_s: Callable[[Mixture], FloatArray]
-    ) -> float:
+    def _calibrate(self, row: FloatArray, log_tilt: Callable[[Mixture], FloatArray]) -> float:
         if not self._cells:
             self._cells = self._simulate()
-        exponents = np.geomspace(usual, policy.LARGEST_TILT, 8)
-        logs = log_s(self._cells[0].mixture)
-        tilts = np.exp(np.outer(exponents, logs - logs.max()))
-        sizes = np.max([_sizes(cell, row, tilts) for cell in self._cells], axis=0)
-        if sizes[0] <= policy.TOLERATED_SIZE:
-            return usual
-        falling = np.minimum.accumulate(sizes)
-        return float(np.interp(-policy.CALIBRATED_SIZE, -falling, exponents))
+        logs, factors = log_tilt(self._cells[0].mixture), [1.0]
+        tilt = np.exp(logs - logs.max())
+        for cell in self._cells:
+            if (size := _size(cell, row, tilt, 1.0)) > policy.TOLERATED_SIZE:
+                fall = np.log(size / _size(cell, row, tilt, _TRIAL_FACTOR))
+                factors.append(
+                    1 + (_TRIAL_FACTOR - 1) * np.log(size / policy.CALIBRATED_SIZE) / max(fall, 0.1)
+                )
+        return float(max(factors))
 
     def _simulate(self) -> list[_Cell]:
         design, process = self._design, self._process
@@ -107,18 +109,18 @@ class TiltCalibration:
         return cells
 
 
-def _sizes(cell: _Cell, row: FloatArray, tilts: FloatArray) -> FloatArray:
-    """Return the test's size under each row of (exponents, nodes) `tilts`."""
+def _size(cell: _Cell, row: FloatArray, tilt: FloatArray, factor: float) -> float:
+    """Return the test's size with the nodes' `tilt`, and their standard errors times `factor`."""
     mixture = cell.mixture
     effects = mixture.effects(row)[0]
-    errors = np.linalg.norm(row @ mixture.factors, axis=2) * np.sqrt(mixture.scale)
+    errors = factor * np.linalg.norm(row @ mixture.factors, axis=2) * np.sqrt(mixture.scale)
     # Each sample gets one of every stratum. Both signs are needed, as the residuals have their own.
     shares = (np.arange(_SAMPLES * _ESTIMATES // 2) + 0.5) / (_SAMPLES * _ESTIMATES)
-    sizes, totals = np.zeros(len(tilts)), tilts @ mixture.weights
-    for distances in -_WIDENING * special.ndtri(shares).reshape(-1, _SAMPLES):
-        weights = _WIDENING * np.exp(distances**2 * (_WIDENING**-2 - 1) / 2)
+    size, totals = 0.0, tilt @ mixture.weights
+    for distances in -_REACH * special.ndtri(shares).reshape(-1, _SAMPLES):
+        weights = _REACH * np.exp(distances**2 * (_REACH**-2 - 1) / 2)
         for estimates in np.outer([1, -1], distances) * np.linalg.norm(row @ cell.factor):
             tails = tabulated_tail((effects + estimates) / errors, mixture.df)
-            upper = tilts @ (mixture.weights * tails) / totals
-            sizes += (np.minimum(upper, 1 - upper) <= _ALPHA / 2) @ weights
-    return sizes / (_SAMPLES * _ESTIMATES)
+            upper = tilt @ (mixture.weights * tails) / totals
+            size += (np.minimum(upper, 1 - upper) <= _ALPHA / 2) @ weights
+    return size / (_SAMPLES * _ESTIMATES)
