@@ -11,7 +11,9 @@ import corrected_tests.formula.api as ctf
 
 data = wage_panel.load()
 data["lhours"] = np.log(data["hours"])
-model = ctf.panelvar("lwage + lhours ~ married", data, entity="nr", time="year", time_effects=True)
+model = ctf.panelvar(
+    "lwage + lhours ~ married", data, entity="nr", time="year", lags="auto", time_effects=True
+)
 
 res = model.fit()
 print(res.summary())

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from .._options import choose
-from .._typing import BoolArray, FloatArray, IntArray
-from ..exceptions import DataError
+from .._typing import BoolArray, FloatArray, IntArray, RowValues
+from ..exceptions import DataError, LimitError
 from .columns import complete_rows, float_matrix, shared_labels
 from .frames import all_as_pandas, per_row_option
 from .labels import warn_of_near_duplicates
@@ -32,13 +34,15 @@ class PanelData:
         Each row's unit, numbered from 0 in the order of the sorted `unit_labels`.
     periods : ndarray
         Each row's period on one calendar for all units. 0 is the earliest that has a row here.
+        Units that are out of step, as fiscal years are, share the period in which their times fall.
     unit_labels : Index
         The user's label of each unit, named after the unit column.
     period_labels : Series
         The user's label of each period that the input mentions, indexed by period and named
         after the time column.
     axis : TimeAxis
-        The calendar, for labelling future periods.
+        The calendar, for labelling future periods. Its ``shifts`` say how far into its period
+        each row lies, if the units are out of step.
     rows : ndarray
         Each row's position in the input.
     index : Index
@@ -94,12 +98,24 @@ class PanelData:
         return follows
 
 
+def check_memory(what: str, floats: int, remedy: str) -> None:
+    """Refuse a step that would hold too many numbers at once, before it allocates them.
+
+    The callers' counts are those that ``benchmarks.panel_var.memory`` compares with the peaks.
+    """
+    if 8 * floats > limits.MAX_PANEL_BYTES:
+        raise LimitError(
+            f"{what} would need about {8 * floats / 1e9:,.1f} GB of memory, above the limit of "
+            f"{limits.MAX_PANEL_BYTES / 1e9:g} GB. {remedy}"
+        )
+
+
 def read_panel(
-    endog: Any,
-    exog: Any = None,
+    endog: RowValues,
+    exog: RowValues | None = None,
     *,
-    entity: Any = None,
-    time: Any = None,
+    entity: RowValues | None = None,
+    time: RowValues | None = None,
     missing: str = "none",
     partial_exog: bool = False,
 ) -> PanelData:
@@ -111,6 +127,11 @@ def read_panel(
     """
     missing = choose("missing", missing, ("none", "drop", "raise"))
     endog, exog, entity, time = all_as_pandas(endog, exog, entity, time)
+    for values in (endog, exog):
+        if shape := getattr(values, "shape", None):
+            check_memory(
+                "Reading the panel", 20 * shape[0] + 3 * math.prod(shape), "Use fewer rows."
+            )
     y, y_names = float_matrix(endog, "endog")
     x, x_names = (y[:, :0], []) if exog is None else float_matrix(exog, "exog")
     if not y.size:
@@ -126,12 +147,14 @@ def read_panel(
     if not usable.any():
         raise DataError("No row is complete. Check the data and its missing values.")
 
-    units, unit_labels, empty_units = _number_units(entity, usable)
-    axis, period_labels = _number_periods(time, usable)
-    rows, periods = np.flatnonzero(usable), axis.periods
-    order = _sorting(units, periods)
+    codes, unit_labels = _number_units(entity, usable)
+    axis, period_labels = _number_periods(time, codes, usable)
+    units, unit_labels, empty_units = _usable_units(codes, unit_labels, usable)
+    rows = np.flatnonzero(usable)
+    order = _sorting(units, axis.periods)
     if order is not None:
-        rows, units, periods = rows[order], units[order], periods[order]
+        rows, units, axis = rows[order], units[order], axis.keep(order)
+    periods = axis.periods
     _refuse_duplicates(units, periods, unit_labels, period_labels)
     if order is not None or rows.size < usable.size:
         y, x = y.take(rows, axis=0), x.take(rows, axis=0)
@@ -144,7 +167,7 @@ def read_panel(
         periods=periods,
         unit_labels=unit_labels,
         period_labels=period_labels,
-        axis=replace(axis, periods=periods),
+        axis=axis,
         rows=rows,
         index=pd.RangeIndex(usable.size) if labels is None else labels,
         dropped=np.flatnonzero(~usable),
@@ -152,26 +175,28 @@ def read_panel(
     )
 
 
-def panel_times(index: pd.Index, entity: Any, time: Any) -> RowTimes:
+def panel_times(index: pd.Index, entity: RowValues | None, time: RowValues | None) -> RowTimes:
     """Place every row of a frame as `read_panel` would, whether it is complete or not."""
     entity, time = _identifiers(entity, time, index)
     shared_labels(data=pd.DataFrame(index=index), entity=entity, time=time)
     codes, labels = pd.factorize(pd.Series(entity))
-    stamped = np.asarray(pd.notna(time))
-    axis = read_time(pd.Series(time)[stamped], _column_name(time, "time"))
+    stamped = np.asarray(pd.notna(time)) & (codes >= 0)
+    axis = read_time(pd.Series(time)[stamped], _column_name(time, "time"), groups=codes[stamped])
     times = np.zeros(len(index))
     times[stamped] = axis.periods
     series = np.where(stamped, codes, -1)
     return RowTimes(axis, times, series, labels.to_flat_index(), _column_name(entity, "entity"))
 
 
-def _names(given: list[Any] | None, stem: str, count: int) -> list[str]:
+def _names(given: list[Hashable] | None, stem: str, count: int) -> list[str]:
     if given is None:
         return ["y"] if (stem, count) == ("y", 1) else [f"{stem}{j + 1}" for j in range(count)]
     return [str(name) for name in given]
 
 
-def _identifiers(entity: Any, time: Any, labels: pd.Index | None) -> tuple[Any, Any]:
+def _identifiers(
+    entity: RowValues | None, time: RowValues | None, labels: pd.Index | None
+) -> tuple[RowValues, RowValues]:
     """Return the unit and the time of each row, from the options or else from the index."""
     given = {"entity": entity, "time": time}
     levels = [] if labels is None else list(labels.names)
@@ -202,13 +227,13 @@ def _is_dated(level: pd.Index) -> bool:
     return named or isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
 
 
-def _column_name(values: Any, default: str) -> Any:
+def _column_name(values: RowValues, default: str) -> Hashable:
     name = getattr(values, "name", None)
     return default if name is None else name
 
 
-def _number_units(entity: Any, usable: BoolArray) -> tuple[IntArray, pd.Index, pd.Index]:
-    """Return the usable rows' unit codes, their labels, and the units left without a row."""
+def _number_units(entity: RowValues, usable: BoolArray) -> tuple[IntArray, pd.Index]:
+    """Return each row's unit, or -1 if an unusable row has none, and the units' labels."""
     name = _column_name(entity, "entity")
     try:
         # Sorted codes make simulated results the same for any order of the rows.
@@ -225,7 +250,13 @@ def _number_units(entity: Any, usable: BoolArray) -> tuple[IntArray, pd.Index, p
         )
     labels = labels.to_flat_index().rename(name)
     warn_of_near_duplicates(labels, name)
-    codes = codes.astype(np.int64, copy=False)
+    return codes.astype(np.int64, copy=False), labels
+
+
+def _usable_units(
+    codes: IntArray, labels: pd.Index, usable: BoolArray
+) -> tuple[IntArray, pd.Index, pd.Index]:
+    """Return the usable rows' units, numbered anew, their labels, and the units left out."""
     if usable.all():
         return codes, labels, labels[:0]
     codes = codes[usable]
@@ -233,7 +264,9 @@ def _number_units(entity: Any, usable: BoolArray) -> tuple[IntArray, pd.Index, p
     return (np.cumsum(present) - 1)[codes], labels[present], labels[~present]
 
 
-def _number_periods(time: Any, usable: BoolArray) -> tuple[TimeAxis, pd.Series]:
+def _number_periods(
+    time: RowValues, units: IntArray, usable: BoolArray
+) -> tuple[TimeAxis, pd.Series]:
     """Return the calendar of the usable rows, and the label of each period."""
     name = _column_name(time, "time")
     codes, stamps = pd.factorize(pd.Series(time))
@@ -243,12 +276,22 @@ def _number_periods(time: Any, usable: BoolArray) -> tuple[TimeAxis, pd.Series]:
             f"Time column {name!r} is missing at position {int(unstamped.argmax())}. "
             "Fill it in, or remove the row."
         )
-    # Rows that are dropped still show the spacing, so every stamp is read.
-    calendar = read_time(pd.Series(stamps), name)
-    rows = codes if usable.all() else codes[usable]
-    axis = calendar.keep(rows, from_zero=True)
-    first = calendar.periods[rows[0]] - axis.periods[0]
-    labels = pd.Series(stamps, index=calendar.periods - first, name=name)
+    # Rows that are dropped still show the spacing. As for several series, only the distances
+    # within a unit count, so that fiscal years may end in different months.
+    stamped = (codes >= 0) & (units >= 0)
+    column = pd.Series(time)
+    if not stamped.all():
+        column, codes, units, usable = (part[stamped] for part in (column, codes, units, usable))
+    calendar = read_time(column, name, groups=units)
+    axis = calendar.keep(usable, from_zero=True)
+    first = calendar.periods[usable.argmax()] - axis.periods[0]
+    # One row for each stamp. A period that has several takes the label of the earliest.
+    rows = np.full(len(stamps), -1)
+    rows[codes] = np.arange(codes.size)
+    rows = rows[rows >= 0]
+    if calendar.shifts is not None:
+        rows = rows[np.argsort(calendar.shifts[rows], kind="stable")]
+    labels = pd.Series(stamps[codes[rows]], index=calendar.periods[rows] - first, name=name)
     return axis, labels[~labels.index.duplicated()].sort_index()
 
 

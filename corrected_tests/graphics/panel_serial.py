@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._typing import BoolArray, FloatArray
-from .figures import figure_and_axes
+from .._typing import Axes, BoolArray, Figure, FloatArray
+from .figures import as_text, figure_and_axes
 
 _MOST_TICKS = 20
 
@@ -17,12 +16,12 @@ _MOST_TICKS = 20
 def plot_period_pairs(
     values: FloatArray,
     significant: BoolArray,
-    periods: Sequence[Any],
+    periods: Sequence[Hashable],
     *,
     title: str,
     scale: str,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure:
     """Colour each pair by its value, grey where there is none, and dot the significant ones."""
     figure, ax = figure_and_axes(ax, (6.2, 5.2))
     reach = np.nanmax(np.abs(values))
@@ -33,7 +32,7 @@ def plot_period_pairs(
     ax.scatter(*np.nonzero(significant), s=size, c="white", edgecolors="black", linewidths=0.6)
     ticks = range(0, len(periods), -(-len(periods) // _MOST_TICKS))
     # An Index prints dates without a time of day, where none has one.
-    labels = pd.Index(periods).astype(str)[list(ticks)]
+    labels = pd.Index(periods).astype(str)[list(ticks)].map(as_text)
     ax.set_xticks(ticks, labels, rotation=90 if labels.str.len().max() > 2 else 0)
     ax.set_yticks(ticks, labels)
     ax.set(title=title, xlabel="period", ylabel="period")

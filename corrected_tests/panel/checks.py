@@ -15,6 +15,7 @@ from ..limits import MAX_LAGS
 #: Shared shocks that are too weak to be found at this level hardly change the size of a test.
 SHARED_LEVEL = 0.001
 _ROWS_COMPARED = 3000
+_PRODUCTS_AT_ONCE = 4_000_000
 
 
 class Dependence(NamedTuple):
@@ -43,15 +44,25 @@ def cross_dependence(residuals: FloatArray, units: IntArray, periods: IntArray) 
     if count < 3 or overlap < 1e-9:
         return Dependence(np.nan, np.nan, np.nan)
     total = np.sum(np.bincount(periods, scaled) ** 2)
-    table = sparse.csr_matrix((scaled, (units, periods)))
-    spread = (table.T @ table).power(2).sum() - count - (total - count) ** 2 / (count * (count - 1))
-    df = min(count**2 / max(spread, 1e-12), np.count_nonzero(np.bincount(periods)) - 1)
+    products = _squared_products(sparse.csr_matrix((scaled, (units, periods))))
+    spread = float(products - count - (total - count) ** 2 / (count * (count - 1)))
+    df = min(count**2 / max(spread, 1e-12), int(np.count_nonzero(np.bincount(periods))) - 1)
     pairs = np.sum(np.bincount(periods, np.sqrt(shares)) ** 2) - count
     return Dependence(
         float((total - count) / np.sqrt(2 * overlap)),
         float(special.chdtrc(df, df * total / count)),
         float((total - count) / pairs),
     )
+
+
+def _squared_products(table: sparse.csr_matrix) -> float:
+    """Return the sum of squares of ``table.T @ table``, by its smaller side and in pieces."""
+    table = table if table.shape[0] >= table.shape[1] else table.T.tocsr()
+    columns, step = table.T.tocsr(), max(_PRODUCTS_AT_ONCE // table.shape[1], 1)
+    if step >= table.shape[1]:
+        return float(np.sum((columns @ table).data ** 2))
+    pieces = (columns[first : first + step] @ table for first in range(0, table.shape[1], step))
+    return float(sum(piece.data @ piece.data for piece in pieces))
 
 
 def lagged_responses(panel: PanelData) -> list[LaggedResponse]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from ..._options import check_flag, choose
+from ..._typing import RowValues
 from ...data.columns import is_pandas
 from ...data.formula.build import build_design, refuse_missing
 from ...data.frames import as_frame, named_column
@@ -17,11 +18,22 @@ from .regression import PanelRegression
 _EFFECTS_TERM = re.compile(r"\+\s*(Entity|Fixed|Time)Effects\b")
 
 
+class Fitted(Protocol):
+    """A result of linearmodels, which is not a dependency."""
+
+    @property
+    def params(self) -> RowValues: ...
+
+
+#: A formula, a response, or a fitted ``PanelOLS``.
+Regression: TypeAlias = str | RowValues | Fitted
+
+
 def read_regression(
-    model: Any,
-    data: Any,
-    entity: Any,
-    time: Any,
+    model: Regression,
+    data: RowValues | None,
+    entity: RowValues | None,
+    time: RowValues | None,
     time_effects: bool | str,
     missing: str | None,
     namespace: Mapping[str, Any],
@@ -33,9 +45,9 @@ def read_regression(
         formula = _EFFECTS_TERM.sub("", model)
         panel = _from_formula(formula, data, entity, time, missing or "drop", namespace)
     elif not is_pandas(model) and (hasattr(model, "params") or hasattr(model, "fit")):
-        if any(argument is not None for argument in (data, entity, time)):
-            raise OptionError("A fitted model holds its own data. Leave out data, entity and time.")
         fitted = _panel_ols(model)
+        if any(argument is not None for argument in (data, entity, time)):
+            raise OptionError("A PanelOLS holds its own data. Leave out data, entity and time.")
         panel = read_panel(fitted.dependent.dataframe, fitted.exog.dataframe)
         time_effects = time_effects or fitted.time_effects
     else:
@@ -46,7 +58,12 @@ def read_regression(
 
 
 def _from_formula(
-    formula: str, data: Any, entity: Any, time: Any, missing: str, namespace: Mapping[str, Any]
+    formula: str,
+    data: RowValues | None,
+    entity: RowValues | None,
+    time: RowValues | None,
+    missing: str,
+    namespace: Mapping[str, Any],
 ) -> PanelData:
     missing = choose("missing", missing, ("none", "drop", "raise"))
     frame = as_frame(data)
@@ -59,14 +76,22 @@ def _from_formula(
     return read_panel(endog, exog, entity=entity, time=time, missing=missing)
 
 
-def _panel_ols(results: Any) -> Any:
+def _formula_advice(formula: object) -> str:
+    written = formula if isinstance(formula, str) else "y ~ x"
+    return (
+        f"Pass a formula and the data instead, as in panel_serial_test({written!r}, data, "
+        "entity=..., time=...). The test adds the unit effects itself."
+    )
+
+
+def _panel_ols(results: object) -> Any:
     """Return the model of a linearmodels result, if it is one that the tests are made for."""
-    model = getattr(results, "model", results)
+    model: Any = getattr(results, "model", results)
     kinds = {(kind.__module__.split(".")[0], kind.__name__) for kind in type(model).__mro__}
     if ("linearmodels", "PanelOLS") not in kinds:
         raise DataError(
-            f"The fitted model is a {type(model).__name__}, not a linearmodels PanelOLS. Pass a "
-            "formula and the data instead."
+            f"The fitted model is a {type(model).__name__}, not a linearmodels PanelOLS. "
+            + _formula_advice(getattr(model, "formula", None))
         )
     weights = model.weights.values2d
     for unsupported, what in (

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from ..._options import check_count, choose
-from ..._typing import RandomSource
+from ..._typing import RandomSource, RowValues
 from ...data.formula.build import caller_namespace
 from ...exceptions import (
     CorrectionWarning,
@@ -21,7 +21,7 @@ from ...limits import MAX_LAGS
 from ...simulation import check_nsim, resolve_seed
 from . import validity
 from .catalogue import ADAPTIVE, METHODS, method_name
-from .inputs import read_regression
+from .inputs import Regression, read_regression
 from .outcome import Settings
 from .regression import PanelRegression
 from .results import PanelFacts, PanelSerialResults, PanelSerialTable
@@ -30,11 +30,11 @@ Null = Literal["fe", "fd"]
 
 
 def panel_serial_test(
-    model: Any,
-    data: Any = None,
+    model: Regression,
+    data: RowValues | None = None,
     *,
-    entity: Any = None,
-    time: Any = None,
+    entity: RowValues | None = None,
+    time: RowValues | None = None,
     method: str = "lag",
     lags: int | None = None,
     time_effects: bool | str = "auto",
@@ -42,7 +42,7 @@ def panel_serial_test(
     nsim: int | None = None,
     rng: RandomSource = None,
     missing: str | None = None,
-    eval_env: Any = None,
+    eval_env: object = None,
 ) -> PanelSerialResults:
     """Test for serial correlation in the errors of a panel regression with unit effects.
 
@@ -136,18 +136,18 @@ def panel_serial_test(
 
 
 def panel_serial_tests(
-    model: Any,
-    data: Any = None,
+    model: Regression,
+    data: RowValues | None = None,
     *,
-    entity: Any = None,
-    time: Any = None,
+    entity: RowValues | None = None,
+    time: RowValues | None = None,
     methods: Iterable[str] | None = None,
     lags: int | None = None,
     time_effects: bool | str = "auto",
     nsim: int | None = None,
     rng: RandomSource = None,
     missing: str | None = None,
-    eval_env: Any = None,
+    eval_env: object = None,
 ) -> PanelSerialTable:
     """Run all tests for serial correlation in a panel, and tabulate what each assumes.
 
@@ -201,7 +201,7 @@ def panel_serial_tests(
     return PanelSerialTable(results, shown)
 
 
-def _check_settings(lags: Any, h0: Any, nsim: Any, rng: RandomSource) -> Settings:
+def _check_settings(lags: int | None, h0: str, nsim: int | None, rng: RandomSource) -> Settings:
     return Settings(
         lags=None if lags is None else check_count("lags", lags, 1, MAX_LAGS),
         h0=choose("h0", h0, get_args(Null)),

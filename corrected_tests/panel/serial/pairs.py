@@ -42,7 +42,8 @@ def _pseudo_correlations(regression: PanelRegression) -> tuple[FloatArray, dict[
     correlation = pseudo / np.sqrt(np.outer(variances, variances))
     sizes = np.minimum(np.abs(correlation[np.triu_indices(t, 1)]), 1)
     np.fill_diagonal(correlation, np.nan)
-    pseudo_cov = pseudo * regression.scale * regression.scale
+    with np.errstate(over="ignore"):
+        pseudo_cov = pseudo * regression.scale * regression.scale
     return sizes, {"statistics": correlation, "pseudo_cov": pseudo_cov}
 
 

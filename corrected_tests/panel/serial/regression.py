@@ -11,9 +11,9 @@ import pandas as pd
 
 from ..._options import check_limit
 from ..._typing import FloatArray
-from ...data.panel import PanelData
+from ...data.panel import PanelData, check_memory
 from ...exceptions import DataError, NotAvailableError
-from ...limits import MAX_DESIGN_CELLS, MAX_REGRESSORS
+from ...limits import MAX_REGRESSORS
 from ...multivariate.span import orthonormal_basis
 
 _BLOCK_ROWS = 4096
@@ -72,7 +72,8 @@ class PanelRegression:
         dummies = np.arange(1, self.n_waves if time_effects else 1)
         check_limit("The number of period effects", dummies.size, MAX_REGRESSORS)
         columns = panel.exog.shape[1] + dummies.size
-        check_limit("Rows times regressors", self.units.size * columns, MAX_DESIGN_CELLS)
+        self._held = self.units.size * (32 + 7 * columns)
+        self.check_memory(0, "Use fewer rows or regressors.")
         self.table = np.hstack([panel.exog, self.waves[:, None] == dummies, panel.endog])
         # The statistics hold fourth powers, which must not overflow in any unit of measure.
         peaks = np.array([np.abs(column).max() or 1.0 for column in self.table.T])
@@ -84,6 +85,10 @@ class PanelRegression:
     def wave_labels(self) -> list[Any]:
         """The user's label of each wave."""
         return self.panel.period_labels.loc[self.calendar].tolist()
+
+    def check_memory(self, floats: int, remedy: str) -> None:
+        """Refuse a test that holds `floats` numbers besides the regression and its fits."""
+        check_memory("The test", self._held + floats, remedy)
 
     def unit_sums(self, values: FloatArray) -> FloatArray:
         return np.add.reduceat(values, self.starts)

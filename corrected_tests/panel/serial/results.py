@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._options import check_alpha
+from ..._typing import Axes, Figure, FloatArray
 from ...base.outcome import HypothesisTest
 from ...base.tables import Summary, Table, facts_table, format_number, format_pvalue
 from ...exceptions import NotAvailableError
@@ -109,10 +110,15 @@ class PanelSerialResults(HypothesisTest):
     @property
     def pseudo_cov(self) -> pd.DataFrame:
         """The pseudo-covariance matrix of the "ccr" test, which need not be positive definite."""
-        periods = self._facts.periods
-        return pd.DataFrame(self._matrix("pseudo_cov"), periods, periods, copy=True)
+        periods, matrix = self._facts.periods, self._matrix("pseudo_cov")
+        if not np.isfinite(matrix).all() or np.diag(matrix).min() < np.finfo(float).tiny:
+            raise NotAvailableError(
+                f"The squares of {self._facts.response!r} are too large or too small to be held "
+                "as numbers. Rescale it, which changes no test."
+            )
+        return pd.DataFrame(matrix, periods, periods, copy=True)
 
-    def plot(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+    def plot(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
         """Draw a heat map of `pairs`, marking those significant at `alpha`; return the figure.
 
         Parameters
@@ -177,7 +183,7 @@ class PanelSerialResults(HypothesisTest):
         null = "the errors of a unit are uncorrelated over time"
         return null, f"they are correlated {where.get(self.lags, otherwise)}"
 
-    def _matrix(self, name: str) -> Any:
+    def _matrix(self, name: str) -> FloatArray:
         if name not in self._outcome.matrices:
             source = "ccr" if name == "pseudo_cov" else "max-pair"
             raise NotAvailableError(
@@ -216,7 +222,7 @@ class PanelSerialTable:
         columns = ["statistic", "pvalue", "distribution", "assumes", "caution"]
         return pd.DataFrame(rows, pd.Index(list(self._results), name="method"), columns)
 
-    def plot(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+    def plot(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
         """Draw the max-pair test's heat map of the pairs of periods, and return the figure.
 
         Parameters

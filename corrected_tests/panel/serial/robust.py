@@ -9,7 +9,7 @@ import numpy as np
 from ..._options import check_limit
 from ..._typing import FloatArray, IntArray
 from ...exceptions import NotAvailableError
-from ...limits import MAX_DESIGN_CELLS, MAX_DIMENSION, MAX_INSTRUMENTS
+from ...limits import MAX_DIMENSION, MAX_INSTRUMENTS
 from .outcome import (
     EFFECTIVE_UNITS,
     Outcome,
@@ -22,6 +22,8 @@ from .outcome import (
     standard_error,
 )
 from .regression import PanelRegression, least_squares
+
+_USE_LAG = "Use method='lag'."
 
 
 def corrected_residuals(regression: PanelRegression) -> tuple[FloatArray, FloatArray]:
@@ -42,6 +44,7 @@ def lag_test(regression: PanelRegression, settings: Settings) -> Outcome:
     require_periods(regression, 4)
     lags, units, periods = choose_lags(regression, settings), regression.units, regression.periods
     e, a = corrected_residuals(regression)
+    regression.check_memory(4 * regression.n_units * lags, "Use fewer lags.")
     scores = np.zeros(regression.n_units * lags)
     # Where there are gaps, rows that are `step` apart are more than `step` periods apart.
     for step in range(1, lags + 1):
@@ -73,7 +76,7 @@ def jochmans_test(regression: PanelRegression, settings: Settings) -> Outcome:
             f"{count} moments and {n_units} units. Use method='lag' or 'max-pair'."
         )
     check_limit("The number of moments", count, MAX_INSTRUMENTS)
-    check_limit("Units times moments", regression.n_units * count, MAX_DESIGN_CELLS)
+    regression.check_memory(4 * (regression.n_units + count) * count, _USE_LAG)
 
     x = regression.table[:, fit.kept]
     u = regression.table[:, -1] - x @ fit.params
@@ -98,7 +101,7 @@ def _jochmans_moments(regression: PanelRegression) -> list[tuple[IntArray, IntAr
     """For each t, return the rows that have u_t - u_t-1, and the waves s that any of them has."""
     units, waves, later = regression.units, regression.waves, regression.later
     check_limit("The number of periods", regression.n_waves, MAX_DIMENSION)
-    check_limit("Units times periods", regression.n_units * regression.n_waves, MAX_DESIGN_CELLS)
+    regression.check_memory(2 * regression.n_units * regression.n_waves, _USE_LAG)
     observed = np.zeros((regression.n_units, regression.n_waves), dtype=bool)
     observed[units, waves] = True
     has_next = np.r_[np.diff(regression.calendar) == 1, False]

@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.panel import PanelData
-from ...exceptions import DataError, LimitError, SpecificationWarning, warn
+from ...exceptions import DataError, LimitError, OptionError, SpecificationWarning, warn
+from ...limits import MAX_LAGS
 from ..checks import SHARED_LEVEL, lagged_responses
 from . import fitting
 from .estimation.blocks import needs_compact
 from .estimation.companion import eigenvalues
-from .estimation.estimators import WITHOUT_LIKELIHOOD, estimate
+from .estimation.estimators import WITHOUT_LIKELIHOOD, estimate, for_sample
+from .estimation.periods import MANY_UNITS
 from .estimation.sample import Sample
 from .fitting import Caution
 from .inference import assumptions
-from .records import Fit, Options
+from .inference.diagnostics import MISFIT_LEVEL, missing_lag
+from .inference.order import further_lag
+from .records import Fit, Options, PanelVARTest
 from .variables import Variables
 
 # A needless switch costs power towards a unit root, so weaker evidence gets only a remark.
-_REMARK_LEVEL, _SWITCH_LEVEL, _WARNING_LEVEL = 0.2, 0.05, 0.005
+_REMARK_LEVEL, _WARNING_LEVEL = 0.2, 0.005
+# A lag may matter though the one before does not, as the fourth does in quarterly data.
+_LAGS_SEARCHED, _WAVES_PER_LAG = 4, 4
+# The test of one more lag would take a larger model seconds, and so waits for the summary.
+_MOST_PARAMETERS_CHECKED = 150
 _NEAR_UNIT_ROOT = 0.9
 _CLEAR_MOVE = 2.6
 _STEADY_METHODS = ("tml", "kiviet", "iterated-fdols", "fdls", "hahn-kuersteiner")
@@ -35,6 +44,16 @@ class Open:
     method: bool = False
     variance: bool = False
     time_effects: bool = False
+    lags: bool = False
+
+
+class Chosen(NamedTuple):
+    """A fit, with the model and the options that it ended on."""
+
+    variables: Variables
+    sample: Sample
+    options: Options
+    fit: Fit
 
 
 def _rejects(fit: Fit, kind: str, level: float) -> bool:
@@ -143,7 +162,11 @@ class _Choice:
         options = self.options
         if options.method not in _STEADY_METHODS or options.variance == "period":
             return
-        if is_open and options.method == "tml" and _rejects(self.fit, "variance", _SWITCH_LEVEL):
+        if (
+            is_open
+            and options.method == "tml"
+            and _rejects(self.fit, "variance", assumptions.SWITCH_LEVEL)
+        ):
             try:
                 self.run(self.sample, replace(options, variance="period"), "cd", "variance")
             except (DataError, LimitError):
@@ -162,6 +185,24 @@ class _Choice:
                 "There is a weak sign that the shocks' covariance changes over time. With so few "
                 f"waves, even a small change makes the tests reject too often. {remedy}"
             )
+
+    def _test_of_lag(self, lag: int) -> PanelVARTest:
+        longer = replace(self.variables, lags=lag)
+        return further_lag(self.panel, longer, self.sample, self.options, self.fit)
+
+    def check_lags(self, is_open: bool) -> int | None:
+        """Warn if the fit lacks a lag. If the order `is_open`, return one that does better."""
+        lags, tests = self.variables.lags, self.fit.tests
+        size = self.fit.params.size + len(self.variables.endog) ** 2
+        is_slow = size > _MOST_PARAMETERS_CHECKED or self.fit.n_units >= MANY_UNITS
+        if is_open or not is_slow:
+            tests["lags", None] = self._test_of_lag(lags + 1)
+        for kind in ("lags", "ar2"):
+            if _rejects(self.fit, kind, MISFIT_LEVEL):
+                self.said.append((missing_lag(tests[kind, None], lags), SpecificationWarning))
+                return lags + 1 if is_open and lags < MAX_LAGS else None
+        searched = range(lags + 2, most_lags(self.sample) + 1) if is_open else ()
+        return next((lag for lag in searched if self._test_of_lag(lag).pvalue < MISFIT_LEVEL), None)
 
     def find_lagged_responses(self) -> None:
         declared = {*self.options.predetermined, *self.options.endogenous}
@@ -183,6 +224,12 @@ class _Choice:
             self.said.append((message, SpecificationWarning))
 
 
+def most_lags(sample: Sample) -> int:
+    """Return the farthest lag that is worth a look though the nearer ones add nothing."""
+    waves = int(sample.length.max()) + sample.lags
+    return min(_LAGS_SEARCHED, waves // _WAVES_PER_LAG)
+
+
 def sample_as_needed(
     panel: PanelData, variables: Variables, sample: Sample, options: Options, is_open: bool
 ) -> Sample:
@@ -197,16 +244,39 @@ def sample_as_needed(
     return choice.sample
 
 
-def fit_as_needed(
+def _fit_one_order(
     panel: PanelData, variables: Variables, sample: Sample, options: Options, left_open: Open
-) -> tuple[Sample, Options, Fit]:
-    """Return the fit with the sample and options that it ended on, and issue its warnings."""
+) -> _Choice:
     choice = _Choice(panel, variables, sample, options)
     choice.find_lagged_responses()
     choice.start(left_open.method)
     choice.meet_shared_shocks(left_open.time_effects)
     choice.meet_changing_variance(left_open.variance, _USE_PERIOD)
     choice.own_up_to_fallback()
+    return choice
+
+
+def fit_as_needed(
+    panel: PanelData, variables: Variables, sample: Sample, options: Options, left_open: Open
+) -> Chosen:
+    """Return the fit that the data need, and issue its warnings."""
+    choice = _fit_one_order(panel, variables, sample, options, left_open)
+    while lags := choice.check_lags(left_open.lags):
+        try:
+            variables = Variables.of(panel, lags)
+            sample = variables.sample(panel, sample.time_effects, sample.outside)
+            variables.check(sample)
+            choice = _fit_one_order(
+                panel, variables, sample, for_sample(options, sample), left_open
+            )
+        except (DataError, LimitError, OptionError) as error:
+            choice.remarks.append(f"lags='auto' could not go on to {lags} lags. {error}")
+            break
+    if left_open.lags:
+        choice.remarks.append(
+            f"lags='auto' chose {choice.variables.lags}: it adds a lag while one is significant "
+            f"at {MISFIT_LEVEL:.0%} and the data allow its test."
+        )
     cautions = [*choice.said, *choice.cautions]
     for message, category in cautions:
         warn(message, category)
@@ -215,4 +285,4 @@ def fit_as_needed(
         cautions=tuple(message for message, _ in cautions),
         remarks=(*choice.remarks, *choice.fit.remarks),
     )
-    return choice.sample, choice.options, fit
+    return Chosen(choice.variables, choice.sample, choice.options, fit)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
 from ..._options import check_between, check_count, check_limit
-from ..._typing import FloatArray, RandomSource
+from ..._typing import ArrayLike, FloatArray, RandomSource
+from ...data.panel import check_memory
 from ...exceptions import OptionError
 from ...limits import MAX_PANEL_VARIABLES, MAX_ROWS, MAX_WAVES
 from ...simulation import generator, resolve_seed
@@ -28,8 +27,8 @@ def simulate_panel_var(
     periods: int = 3,
     *,
     effect_scale: float = 1.0,
-    coefs: Any = None,
-    sigma_u: Any = None,
+    coefs: ArrayLike | None = None,
+    sigma_u: ArrayLike | None = None,
     match_tables: bool = False,
     rng: RandomSource = None,
 ) -> pd.DataFrame:
@@ -82,6 +81,8 @@ def simulate_panel_var(
     if match_tables and (coefs is not None or sigma_u is not None):
         raise OptionError("match_tables is for the paper's matrices. Leave out coefs and sigma_u.")
     phi, sigma = _matrices(design, coefs, sigma_u)
+    floats = n_units * (periods + 1) * (6 + 3 * len(phi))
+    check_memory("The simulation", floats, "Use fewer units or periods.")
     random = generator(resolve_seed(rng), _STREAM)
     y = _draw(design, phi, sigma, n_units, periods, effect_scale, bool(match_tables), random)
     frame = pd.DataFrame(
@@ -95,7 +96,9 @@ def simulate_panel_var(
     return frame
 
 
-def _matrices(design: int, coefs: Any, sigma_u: Any) -> tuple[FloatArray, FloatArray]:
+def _matrices(
+    design: int, coefs: ArrayLike | None, sigma_u: ArrayLike | None
+) -> tuple[FloatArray, FloatArray]:
     own_coefs, own_sigma = _SYMMETRIC if design == 1 else _ASYMMETRIC
     phi = np.array(own_coefs if coefs is None else coefs, dtype=float, ndmin=2)
     check_limit("The number of variables", len(phi), MAX_PANEL_VARIABLES)

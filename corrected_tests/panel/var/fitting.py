@@ -218,6 +218,8 @@ class _Fitter:
             self.cautions.append((message, SpecificationWarning))
         names = self.variables.endog
         tests = fit.tests | diagnostics.hansen(gmm, names)
+        if self.options.system:
+            tests |= diagnostics.difference_in_hansen(gmm, names)
         for order in (1, 2):
             tests |= diagnostics.arellano_bond(gmm, names, order)
         fit = replace(fit, n_instruments=gmm.n_instruments, tests=tests)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from ... import _compat
 from ..._options import check_count, check_flag, choose, reject_keywords
-from ..._typing import FloatArray, RandomSource
+from ..._typing import FloatArray, RandomSource, RowValues
 from ...base.contrast import data_removed
 from ...base.dropin import read_fit_keywords
 from ...base.model import FormulaModel
@@ -24,7 +24,7 @@ from ...exceptions import OptionError
 from ...limits import MAX_LAGS
 from ...simulation import check_nsim, resolve_seed
 from . import fitting
-from .choice import Open, fit_as_needed, sample_as_needed
+from .choice import Open, fit_as_needed, most_lags, sample_as_needed
 from .estimation import kernels
 from .estimation.blocks import Layout, needs_compact
 from .estimation.estimators import METHODS, read_options
@@ -33,7 +33,7 @@ from .estimation.sample import Sample
 from .inference.engine import LIKELIHOOD_TESTS, choose_resampling, require_likelihood
 from .inference.order import LagOrderResults, compare_orders
 from .results.results import PanelVARResults, PanelVARResultsWrapper
-from .variables import Variables, positions_of, read_instruments
+from .variables import Columns, Variables, positions_of, read_instruments
 
 _FIT_KEYWORDS = (
     "method", "select", "mean", "steps", "system", "transformation", "collapse", "instrument_lags",
@@ -60,8 +60,9 @@ class PanelVAR(FormulaModel, LikelihoodModel):
     entity, time : array_like or str, optional
         Each row's unit and time, or the names of index levels. By default they are the two
         levels of a MultiIndex. The panel may be unbalanced and have gaps.
-    lags : int
-        The order p.
+    lags : int or "auto"
+        The order p. With ``"auto"``, ``fit`` starts from one lag and adds more while a robust
+        test finds them at 1%. The results' ``k_ar`` is the order chosen.
     time_effects : bool or "auto"
         Whether each period has its own constants. With ``"auto"``, the default ``fit()`` and
         ``select_order`` add them, with a warning, if Pesaran's CD test finds shared shocks.
@@ -90,24 +91,27 @@ class PanelVAR(FormulaModel, LikelihoodModel):
 
     column_options = ("entity", "time")
     # The defaults of a model that was saved without them.
-    _may_add_time_effects = False
+    _may_add_time_effects = _may_add_lags = False
     _outside: FloatArray | None = None
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: RowValues,
+        exog: RowValues | None = None,
         *,
-        entity: Any = None,
-        time: Any = None,
-        lags: int = 1,
+        entity: RowValues | None = None,
+        time: RowValues | None = None,
+        lags: int | str = 1,
         time_effects: bool | str = "auto",
-        instruments: Any = None,
+        instruments: RowValues | None = None,
         missing: str = "none",
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         reject_keywords("PanelVAR", unknown, _MODEL_KEYWORDS)
-        self.lags = check_count("lags", lags, 1, MAX_LAGS)
+        self._may_add_lags = isinstance(lags, str)
+        if self._may_add_lags and lags != "auto":
+            raise OptionError(f"lags={lags!r} is not valid. Give a whole number, or 'auto'.")
+        self.lags = 1 if self._may_add_lags else check_count("lags", lags, 1, MAX_LAGS)
         self._may_add_time_effects = isinstance(time_effects, str) and time_effects == "auto"
         self.time_effects = not self._may_add_time_effects and check_flag(
             "time_effects", time_effects
@@ -122,8 +126,12 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         self._variables.check(self._get_sample())
         in_order = panel.rows.size == len(panel.index) and (np.diff(panel.rows) > 0).all()
         labels = panel.index if in_order else panel.index[panel.rows]
-        super().__init__(pd.DataFrame(panel.endog, labels, panel.endog_names, copy=False))
-        self.exog = panel.exog if panel.exog_names else None
+        self._label(pd.DataFrame(panel.endog, labels, panel.endog_names, copy=False))
+
+    def _label(self, endog: pd.DataFrame) -> None:
+        """Give statsmodels the rows and the names of the parameters."""
+        super().__init__(endog)
+        self.exog = self._panel.exog if self._panel.exog_names else None
         self.data.xnames = self._variables.parameters
         _compat.register_rows(self, "_panel", "_sample", "_outside")
 
@@ -131,8 +139,8 @@ class PanelVAR(FormulaModel, LikelihoodModel):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: pd.DataFrame | Mapping[Hashable, RowValues],
+        subset: RowValues | None = None,
         drop_cols: Iterable[str] | None = None,
         *args: Any,
         **kwargs: Any,
@@ -196,15 +204,19 @@ class PanelVAR(FormulaModel, LikelihoodModel):
             self._sample = self._variables.sample(self._panel, self.time_effects, self._outside)
         return self._sample
 
-    def _with_sample(self, sample: Sample) -> PanelVAR:
-        """Return this model, or a copy if the fit added time effects."""
-        if sample.time_effects == self.time_effects:
+    def _as_fitted(self, variables: Variables, sample: Sample) -> PanelVAR:
+        """Return this model, or a copy if the fit added time effects or lags."""
+        if (sample.time_effects, sample.lags) == (self.time_effects, self.lags):
             return self
         twin = _compat.shallow_copy(self)
-        twin.time_effects, twin._sample = sample.time_effects, sample
+        twin.time_effects, twin.lags = sample.time_effects, sample.lags
+        twin._variables, twin._sample = variables, sample
+        twin._label(self.data.orig_endog)
+        if self.formula_design is not None:
+            twin._attach_formula(self.formula_design, self.data.frame)
         return twin
 
-    def _regressors(self, role: str, chosen: Any) -> tuple[int, ...]:
+    def _regressors(self, role: str, chosen: Columns | None) -> tuple[int, ...]:
         if chosen is None or (isinstance(chosen, list | tuple) and not chosen):
             return ()
         if not self._variables.exog:
@@ -227,8 +239,8 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         collapse: bool = False,
         instrument_lags: tuple[int, int | None] = (2, None),
         weighting: str = "joint",
-        predetermined: Any = None,
-        endogenous: Any = None,
+        predetermined: Columns | None = None,
+        endogenous: Columns | None = None,
         initial: str = "tml",
         cov_type: str = "sandwich",
         correction: str = "auto",
@@ -236,7 +248,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         resample: str | None = None,
         nsim: int = 399,
         rng: RandomSource = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> PanelVARResultsWrapper:
         """Estimate the model.
 
@@ -334,12 +346,13 @@ class PanelVAR(FormulaModel, LikelihoodModel):
             method=is_auto and variance == "auto" and kind not in LIKELIHOOD_TESTS,
             variance=variance == "auto" and options.select == "within" and resample != "shuffle",
             time_effects=is_auto and self._may_add_time_effects,
+            lags=self._may_add_lags,
         )
-        sample, options, fit = fit_as_needed(
+        variables, sample, options, fit = fit_as_needed(
             self._panel, self._variables, sample, options, left_open
         )
         simulation = (choose_resampling(options, resample), nsim, seed)
-        model = self._with_sample(sample)
+        model = self._as_fitted(variables, sample)
         return PanelVARResultsWrapper(
             PanelVARResults(model, options, fit, simulation, correction, monotone)
         )
@@ -352,7 +365,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         Parameters
         ----------
         maxlags : int, optional
-            By default the model's own order.
+            By default the model's own order. For ``lags="auto"``, up to 4 as the waves allow.
         method : {"tml", "gmm"}
             The likelihood gives information criteria and a robust test. GMM gives the criteria
             of Andrews and Lu, which penalise Hansen's statistic.
@@ -366,6 +379,8 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         """
         sample = self._get_sample()
         variables = self._variables
+        if maxlags is None and self._may_add_lags:
+            maxlags = max(most_lags(sample), self.lags)
         if maxlags is not None:
             variables = Variables.of(self._panel, check_count("maxlags", maxlags, 1, MAX_LAGS))
             sample = variables.sample(self._panel, self.time_effects, self._outside)
@@ -380,13 +395,13 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         )
         return compare_orders(sample, variables, chosen)
 
-    def _at(self, params: Any, mean: bool) -> tuple[Likelihood, FloatArray]:
+    def _at(self, params: RowValues, mean: bool) -> tuple[Likelihood, FloatArray]:
         params = self._parameter_vector(params)
         sample = self._get_sample()
         layout = Layout.of(sample, mean, needs_compact(sample))
         return Likelihood(layout), self._variables.standardise(params)
 
-    def loglike(self, params: Any, *, mean: bool = True) -> float:
+    def loglike(self, params: RowValues, *, mean: bool = True) -> float:
         """Return the log-likelihood of the first differences, maximised over all but `params`.
 
         Parameters
@@ -404,7 +419,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         likelihood, coefs = self._at(params, mean)
         return fitting.loglike(likelihood, likelihood.height(coefs), self._variables)
 
-    def score(self, params: Any, *, mean: bool = True) -> FloatArray:
+    def score(self, params: RowValues, *, mean: bool = True) -> FloatArray:
         """Return the gradient of `loglike`.
 
         Parameters
@@ -423,7 +438,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         gradient = kernels.derivatives(likelihood.blocks, likelihood.weights, coefs)[0]
         return likelihood.layout.n_units * gradient / self._variables.factors
 
-    def hessian(self, params: Any, *, mean: bool = True) -> FloatArray:
+    def hessian(self, params: RowValues, *, mean: bool = True) -> FloatArray:
         """Return the second derivatives of `loglike`.
 
         Parameters
@@ -443,7 +458,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         factors = self._variables.factors
         return -likelihood.layout.n_units * curvature / np.outer(factors, factors)
 
-    def information(self, params: Any, *, mean: bool = True) -> FloatArray:
+    def information(self, params: RowValues, *, mean: bool = True) -> FloatArray:
         """Return the observed information: minus `hessian`.
 
         Parameters

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._options import check_limit
-from ..._typing import BoolArray, FloatArray
+from ..._typing import BoolArray, FloatArray, RowValues
 from ...data.columns import float_matrix, shared_labels
 from ...data.panel import PanelData
 from ...exceptions import DataError, OptionError
 from ...limits import MAX_PANEL_PARAMETERS, MAX_PANEL_VARIABLES, MAX_REGRESSORS, MAX_WAVES
 from .estimation.sample import Sample, find_spells
+
+#: One or several columns, each by its name or its position.
+Columns: TypeAlias = str | int | Sequence[str | int]
+# The square of 10 to this power leaves room for any standard error inside a float's range.
+_LARGEST_POWER = 145
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Variables:
         same_unit = panel.units[1:] == panel.units[:-1]
         columns = zip([*panel.endog.T, *panel.exog.T], endog + exog, strict=True)
         scales = np.array([_scale(column, name, same_unit) for column, name in columns])
+        _check_scales(scales, endog + exog)
         variables = cls(endog, exog, lags, scales)
         for name, count in Counter([*endog, *variables.regressors]).items():
             if count > 1:
@@ -76,9 +83,10 @@ class Variables:
         m = len(self.endog)
         has_exog = np.asarray(np.isfinite(panel.exog).all(axis=1))
         first, length = find_spells(panel.follows(), has_exog, self.lags)
-        y, x = panel.endog / self.scales[:m], panel.exog / self.scales[m:]
         shape = (self.lags, time_effects, panel.n_units, panel.n_periods, outside)
-        return Sample(y, x, panel.units, panel.periods, first, length, *shape)
+        sample = Sample(panel.endog, panel.exog, panel.units, panel.periods, first, length, *shape)
+        sample.check_memory("The model", 4 * first.size * m * sample.n_regressors)
+        return replace(sample, y=sample.y / self.scales[:m], x=sample.x / self.scales[m:])
 
     def check(self, sample: Sample) -> None:
         """Refuse a sample with too few waves or units, or with columns that effects absorb."""
@@ -120,7 +128,7 @@ class Variables:
             )
 
 
-def read_instruments(instruments: Any, endog: Any, panel: PanelData) -> FloatArray:
+def read_instruments(instruments: RowValues, endog: RowValues, panel: PanelData) -> FloatArray:
     """Return the outside instruments, standardised, for the rows of the panel."""
     values, names = float_matrix(instruments, "instruments")
     if len(values) != len(panel.index) or not values.size:
@@ -138,9 +146,9 @@ def read_instruments(instruments: Any, endog: Any, panel: PanelData) -> FloatArr
     return values
 
 
-def positions_of(chosen: Any, names: list[str], role: str) -> list[int]:
+def positions_of(chosen: Columns, names: list[str], role: str) -> list[int]:
     """Return the positions in `names` of one or several items given by name or by position."""
-    items = [chosen] if np.ndim(np.array(chosen, dtype=object)) == 0 else list(chosen)
+    items = np.atleast_1d(np.array(chosen, dtype=object)).tolist()
     found = []
     for item in items or [items]:
         is_position = isinstance(item, int | np.integer) and not isinstance(item, bool)
@@ -154,21 +162,34 @@ def positions_of(chosen: Any, names: list[str], role: str) -> list[int]:
 
 
 def _scale(column: FloatArray, name: str, same_unit: BoolArray) -> float:
-    changes = np.diff(column)[same_unit]
+    # Halves cannot overflow in a difference.
+    changes = np.diff(column / 2)[same_unit]
     if not changes.size:
         raise DataError("Too few waves: no unit is observed twice. Check the unit column.")
     changes = changes[~np.isnan(changes)]
     largest = float(np.abs(changes).max(initial=0))
-    if not largest or largest <= 1e-14 * np.nanmax(np.abs(column)):
+    if not largest or largest <= 0.5e-14 * np.nanmax(np.abs(column)):
         raise DataError(
             f"Column {name!r} has no within variation: it is constant in every unit, so the unit "
             "effects absorb it. Leave it out."
         )
     changes /= largest
-    return largest * float(np.sqrt(changes @ changes / changes.size))
+    return 2 * largest * float(np.sqrt(changes @ changes / changes.size))
 
 
-def position_of(chosen: Any, names: list[str], role: str) -> int:
+def _check_scales(scales: FloatArray, names: list[str]) -> None:
+    """Refuse columns whose variances, or those of their coefficients, no float can hold."""
+    powers = np.log10(scales)
+    if max(np.abs(powers).max(), np.ptp(powers)) > _LARGEST_POWER:
+        worst = int(np.abs(powers).argmax())
+        raise DataError(
+            f"Column {names[worst]!r} changes by about {scales[worst]:.0e} a period, which is too "
+            f"{'large' if powers[worst] > 0 else 'small'} for the variances to be held as numbers. "
+            "Rescale it, which changes no test."
+        )
+
+
+def position_of(chosen: Columns, names: list[str], role: str) -> int:
     """Return the position of exactly one item."""
     positions = positions_of(chosen, names, role)
     if len(positions) > 1:

@@ -77,7 +77,7 @@ def test_other_fitted_models_are_refused():
         with pytest.raises(DataError, match=message):
             ct.panel_serial_test(model.fit())
     with pytest.raises(OptionError, match="holds its own data"):
-        ct.panel_serial_test(weighted.fit(), frame)
+        ct.panel_serial_test(panel.PanelOLS(frame.y, frame.x, entity_effects=True).fit(), frame)
 
 
 @settings(max_examples=8)

@@ -6,8 +6,9 @@ import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, stats
 
+import corrected_tests as ct
 from corrected_tests.exceptions import ConvergenceWarning, NotAvailableError, SpecificationWarning
 from tests.panel.var.panels import (
     METHODS,
@@ -208,6 +209,37 @@ def test_gmm_with_gaps_equals_the_textbook_formulas(transformation, system):
         assert_allclose(res.params, params[own], rtol=1e-8)
         assert_allclose(res.cov_params(), cov[np.ix_(own, own)], rtol=1e-5, atol=1e-9)
         assert res.n_instruments == live.sum()
+
+    def hansen(kept):
+        inverse = np.linalg.inv(spread(first)[np.ix_(kept, kept)])
+        pulls = slopes[kept].T @ inverse
+        left = targets[kept] - slopes[kept] @ np.linalg.solve(
+            pulls @ slopes[kept], pulls @ targets[kept]
+        )
+        return left @ inverse @ left
+
+    is_change = np.tile(np.isin(np.arange(live.size), np.arange(-13, -1) + live.size)[live], 2)
+    test = res.test_difference_in_hansen()
+    if not system:
+        assert "system=True" in test.reason
+        return
+    expected = hansen(np.ones_like(is_change)) - hansen(~is_change)
+    assert_allclose([test.statistic, test.df], [expected, is_change.sum()])
+
+
+@pytest.mark.parametrize("time_effects", [False, True])
+def test_the_difference_in_hansen_finds_a_start_that_is_not_mean_stationary(time_effects):
+    def system(design, units, seed):
+        frame = ct.simulate_panel_var(design, units, 3, rng=seed).set_index(["unit", "time"])
+        return quietly(ct.PanelVAR(frame, time_effects=time_effects), "gmm", system=True)
+
+    tests = [system(2, 300, seed).test_difference_in_hansen("y1") for seed in range(40)]
+    assert {test.df for test in tests} == {4}
+    assert stats.kstest([test.pvalue for test in tests], "uniform").pvalue > 0.01
+    res = system(4, 3000, 0)
+    assert res.test_difference_in_hansen().df == 8
+    assert "Difference-in-Hansen" in str(res.summary())
+    assert "difference-in-Hansen test rejects" in res.summary().notes[1]
 
 
 def test_differences_and_deviations_agree_in_a_balanced_panel():

@@ -63,6 +63,7 @@ def _make_block(sample: Sample, spells: IntArray, length: int, mean: bool) -> Bl
     first = (sample.first + sample.length)[spells] - length
     columns = [sample.y[first - 1 - lag] - sample.y[first - 1] for lag in range(1, sample.lags)]
     if sample.x.shape[1]:
+        sample.check_memory("The likelihood", 5 * min(spells.size, length * sample.x.shape[1]) ** 2)
         start = 0 if np.isfinite(sample.x[first - 1]).all() else 1
         columns += [sample.x[first + t] - sample.x[first + t - 1] for t in range(start, length)]
     cells = None
@@ -79,9 +80,10 @@ def _make_block(sample: Sample, spells: IntArray, length: int, mean: bool) -> Bl
 
 
 def _basis(design: FloatArray) -> FloatArray:
-    values, vectors = np.linalg.eigh(design.T @ design)
+    is_wide = design.shape[1] > len(design)
+    values, vectors = np.linalg.eigh(design @ design.T if is_wide else design.T @ design)
     kept = values > 1e-11 * max(len(design), values[-1])
-    return design @ (vectors[:, kept] / np.sqrt(values[kept]))
+    return vectors[:, kept] if is_wide else design @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
 def _compact_block(sample: Sample, mean: bool) -> Block:

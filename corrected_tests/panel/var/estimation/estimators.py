@@ -69,8 +69,6 @@ def read_options(sample: Sample, method: str, cov_type: str, given: Mapping[str,
             "A stationary start is not defined with exogenous regressors. Leave them out, or use "
             "method='tml' with select='within'."
         )
-    if method == "fdls" and sample.lags > 1:
-        raise OptionError("method='fdls' is defined for one lag. Use lags=1, or another method.")
     if options.variance == "period" and options.select != "within":
         raise OptionError(
             f"select={options.select!r} needs one shock covariance. Leave out select or variance."
@@ -79,7 +77,15 @@ def read_options(sample: Sample, method: str, cov_type: str, given: Mapping[str,
         raise OptionError("A regressor is both predetermined and endogenous. List it once.")
     if sample.outside is not None and method != "gmm":
         raise OptionError(f"method={method!r} takes no instruments. Use method='gmm'.")
-    uses_likelihood = options.is_free_likelihood or (method, options.initial) == ("kiviet", "tml")
+    return for_sample(options, sample)
+
+
+def for_sample(options: Options, sample: Sample) -> Options:
+    """Settle the options that depend on the number of lags."""
+    if options.method == "fdls" and sample.lags > 1:
+        raise OptionError("method='fdls' is defined for one lag. Use lags=1, or another method.")
+    starts_from_it = (options.method, options.initial) == ("kiviet", "tml")
+    uses_likelihood = options.is_free_likelihood or starts_from_it
     return replace(options, compact=uses_likelihood and needs_compact(sample))
 
 

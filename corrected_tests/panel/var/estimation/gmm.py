@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -69,6 +70,14 @@ class Step:
     roots: list[FloatArray]
     moments: FloatArray
     influence: FloatArray
+
+
+class Overidentified(NamedTuple):
+    """Hansen's statistic, its degrees of freedom, and whether its weight matrix is singular."""
+
+    statistic: float
+    df: int
+    singular: bool
 
 
 class GMM:
@@ -171,8 +180,8 @@ class GMM:
         shares = step.solver[own] @ self.first.moments.reshape(-1, self.n_units)
         return replace(fit, classical=shares @ shares.T)
 
-    def hansen(self, joint: bool) -> list[tuple[float, int, bool]]:
-        """Return Hansen's statistic, its df and whether its weight is singular, for each weight."""
+    def hansen(self, joint: bool) -> list[Overidentified]:
+        """Return Hansen's test for each weight matrix."""
         options = self.design.options
         same = options.steps == 2 and joint == (options.weighting == "joint")
         step = self.step if same else self.second(joint)
@@ -180,9 +189,36 @@ class GMM:
         count = self.m if joint else 1
         df = count * (self.n_instruments - self.slopes.shape[1])
         return [
-            (float(np.sum((root @ total) ** 2)), df, len(root) < count * self.n_instruments)
+            Overidentified(
+                float(np.sum((root @ total) ** 2)), df, len(root) < count * self.n_instruments
+            )
             for root, total in zip(step.roots, totals, strict=True)
         ]
+
+    def require_identified_by_differences(self) -> None:
+        """Refuse a system whose coefficients need the instruments of the equations in levels."""
+        kept = self.design.without_changes
+        root = inverse_root(self.design.first_weight()[np.ix_(kept, kept)])
+        _least_squares_map(root, self.slopes[kept])
+
+    def difference_in_hansen(self, joint: bool) -> list[Overidentified]:
+        """Return how far each of those statistics falls without the instruments of the levels.
+
+        The constants of the levels stay, and only fit the intercept or the time effects.
+        """
+        kept, count = self.design.without_changes, self.m if joint else 1
+        slopes = np.asarray(np.kron(np.eye(count), self.slopes[kept]), dtype=float)
+        moments = self.first.moments[:, kept].reshape(-1, len(slopes), self.n_units)
+        targets = self.targets[:, kept].reshape(len(moments), -1)
+        outcomes = []
+        for whole, own, target in zip(self.hansen(joint), moments, targets, strict=True):
+            if not whole.singular:
+                root = _inverse_root_of_products(own)
+                left = root @ (target - slopes @ (_least_squares_map(root, slopes) @ target))
+                statistic = max(whole.statistic - float(left @ left), 0.0)
+                whole = Overidentified(statistic, count * self.n_instruments - len(root), False)
+            outcomes.append(whole)
+        return outcomes
 
     def autocovariances(self, order: int) -> tuple[FloatArray, FloatArray] | None:
         """Return each equation's Arellano-Bond sum and their covariance, if there are any."""

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...._options import check_limit
 from ...._typing import BoolArray, FloatArray, IntArray
 from ....exceptions import DataError, LimitError
-from ....limits import MAX_DESIGN_CELLS, MAX_INSTRUMENTS
+from ....limits import MAX_INSTRUMENTS
 from ..records import Options
 from .sample import Sample
 
@@ -129,8 +128,18 @@ class Design:
                 f"{MAX_INSTRUMENTS:,}. {fewer_instruments(sample, options, sample.n_units)}"
             )
         per_period = m + sample.n_regressors + n_constants
-        cells = m * self.size + width * int(self._depths.sum()) + 3 * sample.n_periods * per_period
-        check_limit("The size of the GMM problem", cells * sample.n_units, MAX_DESIGN_CELLS)
+        cells = 5 * m * self.size + width * int(self._depths.sum())
+        cells += 7 * sample.n_periods * per_period
+        sample.check_memory(
+            "GMM",
+            cells * sample.n_units + 8 * (m * self.size) ** 2,
+            "Use collapse=True or nearer instrument_lags, or fewer units or waves.",
+        )
+
+    @property
+    def without_changes(self) -> IntArray:
+        """The instruments other than the lagged changes, which a system gives the levels."""
+        return np.r_[: self._first_change, self._first_constant : self.size]
 
     def _gmm_style(self) -> tuple[FloatArray, FloatArray]:
         """Return the series whose lags are instruments, and their changes; zero where unknown.

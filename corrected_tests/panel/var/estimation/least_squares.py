@@ -139,6 +139,11 @@ def _corrected_within(
     m, upper = used.n_variables, np.triu_indices(size)
     lengths, which = np.unique(used.length, return_inverse=True)
     triangle = upper[0].size
+    columns = triangle + lengths.size + m * used.n_regressors
+    batch_of_paths = _BATCH * (4 * size**2 + int(lengths[-1]) * (m * m + 3))
+    used.check_memory(
+        "The bias correction", 4 * max(used.n_units, which.size) * columns + batch_of_paths
+    )
     features = np.zeros((rows.units.size, triangle + lengths.size))
     kernels.cross_products(rows.values, rows.bounds, features, 0)
     features[np.arange(which.size), triangle + which] = 1

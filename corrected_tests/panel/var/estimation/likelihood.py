@@ -9,10 +9,8 @@ from itertools import product
 import numpy as np
 from scipy import linalg
 
-from ...._options import check_limit
 from ...._typing import FloatArray, IntArray
 from ....exceptions import DataError
-from ....limits import MAX_DESIGN_CELLS
 from . import kernels
 from .blocks import Layout
 from .sample import residual_map
@@ -34,7 +32,8 @@ class Likelihood:
         m, count = sample.n_variables, sample.first.size
         size = m + sample.n_regressors
         half = size * (size + 1) // 2 + 1
-        check_limit("Units times cross-products", 2 * half * count, MAX_DESIGN_CELLS)
+        per_spell = 4 * half + 3 * m * sample.n_regressors
+        sample.check_memory("The likelihood", per_spell * count + 8 * len(layout.blocks) * size**2)
         rows, means = layout.deviations(sample)
         self.features = np.empty((count, 2 * half))
         kernels.cross_products(rows, layout.effects.bounds, self.features, 0)

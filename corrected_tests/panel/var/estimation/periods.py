@@ -12,10 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...._options import check_limit
 from ...._typing import FloatArray, IntArray
 from ....exceptions import DataError
-from ....limits import MAX_DESIGN_CELLS
 from ..records import Estimate
 from .blocks import Layout, split_by_cohort
 from .likelihood import Maximum, regress
@@ -89,7 +87,11 @@ class PeriodLikelihood:
         count, spells = int(self.stretch.max()) + 1, sample.first.size
         self.basis, self.n_coefs = symmetric_basis(self.m), self.m * self.k
         self.size = self.n_coefs + count * len(self.basis)
-        check_limit("Units times parameters", 8 * spells * self.m * self.size, MAX_DESIGN_CELLS)
+        per_row = (len(self.basis) + self.m) * (self.m + 2) + 2 * self.k
+        sample.check_memory(
+            "A covariance for each period",
+            (8 * self.m + 4) * spells * self.size + per_row * len(self.stretch) + 12 * self.size**2,
+        )
         deviations, means = layout.deviations(sample)
         self.spell = np.repeat(np.arange(spells), sample.length)
         self.rows = deviations + means[self.spell]

@@ -9,10 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ...._typing import BoolArray, FloatArray, IntArray
+from ....data.panel import check_memory
 from . import kernels
 
 _LONG_SPELL = 7.5
 _FEW_ROWS = 500
+_SMALLER = "Use fewer units, variables, lags or regressors."
 _FEWEST_UNITS, _UNITS_PER_WAVE = 25, 3.5
 
 
@@ -84,6 +86,12 @@ class Sample:
     def is_long(self) -> bool:
         """Whether the typical equation lies in a spell long enough to lean on many waves."""
         return bool(self.length @ self.length >= _LONG_SPELL * self.length.sum())
+
+    def check_memory(self, what: str, floats: int, remedy: str = _SMALLER) -> None:
+        """Refuse a step that holds `floats` numbers besides the panel and its stacked rows."""
+        columns, stacked = self.y.shape[1] + self.x.shape[1], self.n_variables + self.n_regressors
+        held = len(self.y) * (16 + 3 * columns + 3 * stacked)
+        check_memory(what, held + int(floats), remedy)
 
     def has_few_units(self) -> bool:
         """Say whether the units are few beside the waves, counting unequal ones for less."""

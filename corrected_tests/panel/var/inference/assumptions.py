@@ -23,6 +23,8 @@ VARIANCE = PanelVARTest(
     "the shocks have the same covariance in every period.",
     "their covariance changes over time.",
 )
+#: The evidence of a changing variance on which a likelihood gives each period its own.
+SWITCH_LEVEL = 0.05
 # The share of the level that goes to a trend in the overall variance, which biases the most.
 _TREND_SHARE = 0.7
 _DEGREE = 3

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import linalg, special
 
 from ...._typing import FloatArray
 from ....exceptions import DataError, LimitError
-from ..estimation.gmm import GMM
+from ..estimation.gmm import GMM, Overidentified
 from ..estimation.likelihood import Likelihood
 from ..estimation.sample import residual_map
 from ..estimation.stationary import StationaryLikelihood, information, score_maps, symmetric_basis
@@ -23,6 +24,13 @@ HANSEN = PanelVARTest(
     "the instruments are uncorrelated with the errors.",
     "some instruments are not valid.",
 )
+LEVELS = PanelVARTest(
+    "Difference-in-Hansen test of the equations in levels",
+    "lagged changes are uncorrelated with the unit effects, as after a mean-stationary start.",
+    "they are not valid instruments, so system GMM is biased where difference GMM is not.",
+)
+#: A test of the model that rejects at this level is reported as a misfit.
+MISFIT_LEVEL = 0.01
 STATIONARITY = PanelVARTest(
     "Likelihood-ratio test of covariance stationarity",
     "each unit starts from the stationary distribution around its own mean.",
@@ -44,25 +52,63 @@ def _chi_squared(test: PanelVARTest, statistic: float, df: float) -> PanelVARTes
     return replace(test, statistic=float(statistic), df=df, pvalue=pvalue)
 
 
-def _hansen_outcome(statistic: float, df: int, singular: bool) -> PanelVARTest:
-    if singular:
-        return replace(HANSEN, reason="the moments outnumber the units that inform them.")
-    if df == 0:
-        return replace(HANSEN, reason="the model is exactly identified.")
-    return _chi_squared(HANSEN, statistic, df)
-
-
-def hansen(gmm: GMM, names: list[str]) -> Tests:
-    """Return Hansen's test, always from two steps, for all equations and for each."""
+def _of_moments(
+    kind: str,
+    blank: PanelVARTest,
+    compute: Callable[[bool], list[Overidentified]],
+    names: list[str],
+) -> Tests:
+    """Return a test of moment conditions for all equations together, and for each."""
     tests: Tests = {}
     for joint, labels in ((True, [None]), (False, names)):
         try:
-            outcomes = gmm.hansen(joint)
+            outcomes = compute(joint)
         except DataError:
-            outcomes = [(np.nan, 0, True)] * len(labels)
-        for label, outcome in zip(labels, outcomes, strict=True):
-            tests["hansen", label] = _hansen_outcome(*outcome)
+            outcomes = [Overidentified(np.nan, 0, True)] * len(labels)
+        for label, (statistic, df, singular) in zip(labels, outcomes, strict=True):
+            if singular:
+                test = replace(blank, reason="the moments outnumber the units that inform them.")
+            elif df <= 0:
+                test = replace(blank, reason="the model is exactly identified.")
+            else:
+                test = _chi_squared(blank, statistic, df)
+            tests[kind, label] = test
     return tests
+
+
+def hansen(gmm: GMM, names: list[str]) -> Tests:
+    """Return Hansen's test, always from two steps."""
+    return _of_moments("hansen", HANSEN, gmm.hansen, names)
+
+
+def difference_in_hansen(gmm: GMM, names: list[str]) -> Tests:
+    """Return the test of the moments that a system adds."""
+    try:
+        gmm.require_identified_by_differences()
+    except DataError:
+        blank = replace(LEVELS, reason="the other instruments do not identify the model.")
+        return {("levels", label): blank for label in (None, *names)}
+    return _of_moments("levels", LEVELS, gmm.difference_in_hansen, names)
+
+
+def missing_lag(test: PanelVARTest, lags: int) -> str:
+    """Say so if this test, of one more lag or of Arellano and Bond, finds `lags` too few."""
+    is_direct = test.method != blank_arellano_bond(2).method
+    return misfit(
+        test,
+        "one more lag is significant" if is_direct else "its shocks are autocorrelated",
+        f"Pass lags={lags + 1} or lags='auto' to the model.",
+    )
+
+
+def misfit(test: PanelVARTest, finding: str, remedy: str) -> str:
+    """Word what a test of the model found, or return nothing if it does not reject."""
+    if not test.pvalue < MISFIT_LEVEL:
+        return ""
+    return (
+        f"The model does not fit: {finding} (p = {test.pvalue:.2g}), so the estimates may be "
+        f"biased. {remedy}"
+    )
 
 
 def arellano_bond(gmm: GMM, names: list[str], order: int) -> Tests:
@@ -127,7 +173,7 @@ def stationarity(likelihood: Likelihood, robust: bool) -> PanelVARTest:
     try:
         statistic, weights, converged = _likelihood_ratio(likelihood)
     except LimitError:
-        return replace(STATIONARITY, reason="the model has too many variables and lags.")
+        return replace(STATIONARITY, reason="the model has too many variables, lags or waves.")
     except np.linalg.LinAlgError:
         converged = False
     if not converged or (robust and not weights.min() > 0):

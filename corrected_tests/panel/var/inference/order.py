@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...._typing import IntArray
 from ....base.tables import Summary, Table, format_number, format_pvalue
 from ....corrections.reference import f_tail
+from ....data.panel import PanelData
 from ....exceptions import DataError, LimitError
 from ..estimation.blocks import Layout, needs_compact
 from ..estimation.gmm import GMM
@@ -19,8 +21,9 @@ from ..estimation.likelihood import Likelihood
 from ..estimation.periods import PeriodLikelihood
 from ..estimation.sample import Sample
 from ..fitting import loglike
-from ..records import Options, PanelVARTest
+from ..records import Fit, Options, PanelVARTest
 from ..variables import Variables
+from .assumptions import SWITCH_LEVEL, VARIANCE
 from .nulls import ConstantTest, PeriodTest
 from .references import Path
 from .scale import RowScores
@@ -31,6 +34,7 @@ FURTHER_LAG = PanelVARTest(
     "the model has enough lags, so that its shocks are uncorrelated over time.",
     "one more lag of the variables helps to predict them.",
 )
+_TOO_FEW = replace(FURTHER_LAG, reason="the data are too few for one more lag.")
 _CRITERIA = ("aic", "bic", "hqic")
 _NOTES = {
     "llf": "pvalue is the default test that every lag above the order is zero. Unlike the "
@@ -104,35 +108,71 @@ def _likelihood_rows(sample: Sample, variables: Variables, options: Options) -> 
     return rows
 
 
-def further_lag(sample: Sample, options: Options) -> PanelVARTest:
-    """Test the last lag of `sample` by the default test of the likelihood that `options` give."""
-    if sample.length.max(initial=0) < 3:
-        return replace(FURTHER_LAG, reason=f"it needs units with {sample.lags + 3} waves.")
-    m, width = sample.n_variables, sample.n_regressors
-    last = np.arange(m * width).reshape(m, -1)[:, m * (sample.lags - 1) : m * sample.lags].ravel()
-    matrix = np.eye(m * width)[last]
-    test: ConstantTest | PeriodTest
+def further_lag(
+    panel: PanelData, variables: Variables, sample: Sample, options: Options, fit: Fit
+) -> PanelVARTest:
+    """Test the last lag of `variables`, which is beyond those of the `fit` to `sample`."""
     try:
-        likelihood = Likelihood(Layout.of(sample, options.mean, needs_compact(sample)))
-        likelihood.check_bounded()
-        layout = likelihood.layout
-        ratio = likelihood.sample.has_few_units() or layout.compact
-        if options.variance == "period":
-            periods = PeriodLikelihood(layout, options.mean)
-            point = periods.maximum()[0]
-            rows = RowScores(layout, point.coefs, point.precisions, periods.stretch)
-            test = PeriodTest(periods, point, matrix, partial(rows.scale, matrix), ratio)
-        else:
-            top = likelihood.climb(likelihood.within)[0]
-            scale = partial(RowScores(layout, top).scale, matrix)
-            test = ConstantTest(Restriction(Scores(likelihood), matrix), top, scale, ratio)
-        statistic = Path(test)(np.zeros(last.size)) ** 2
-    except (DataError, LimitError, np.linalg.LinAlgError):
-        statistic = np.nan
+        longer = variables.sample(panel, sample.time_effects, sample.outside)
+        if longer.length.max(initial=0) < 3:
+            return replace(FURTHER_LAG, reason=f"it needs units with {longer.lags + 3} waves.")
+        if options.predetermined or options.endogenous:
+            return _last_lag_by_gmm(longer, options)
+        steady = fit.tests.get(("variance", None), VARIANCE)
+        changes = options.variance == "period" or steady.pvalue < SWITCH_LEVEL
+        return _last_lag(longer, options.mean, by_period=changes)
+    except LimitError:
+        return replace(FURTHER_LAG, reason="the model with one more lag is too large.")
+    except (DataError, np.linalg.LinAlgError):
+        return _TOO_FEW
+
+
+def _last_positions(sample: Sample) -> IntArray:
+    m = sample.n_variables
+    positions = np.arange(m * sample.n_regressors).reshape(m, -1)
+    return positions[:, m * (sample.lags - 1) : m * sample.lags].ravel()
+
+
+def _outcome(statistic: float, size: int, df: float) -> PanelVARTest:
     if not np.isfinite(statistic):
-        return replace(FURTHER_LAG, reason="the data are too few for one more lag.")
-    pvalue = float(f_tail(statistic / last.size, last.size, test.scale.df if ratio else np.inf))
-    return replace(FURTHER_LAG, statistic=statistic, pvalue=pvalue, df=last.size)
+        return _TOO_FEW
+    pvalue = float(f_tail(statistic / size, size, df))
+    return replace(FURTHER_LAG, statistic=statistic, pvalue=pvalue, df=size)
+
+
+def _last_lag_by_gmm(sample: Sample, options: Options) -> PanelVARTest:
+    """Return Wald's test, for a model whose regressors the likelihood cannot take."""
+    gmm, last = GMM(Design(sample, options)), _last_positions(sample)
+    if gmm.m * gmm.n_instruments >= sample.n_units:
+        return replace(FURTHER_LAG, reason="the moments outnumber the units.")
+    fit = gmm.estimate()
+    coefs, influence = fit.coefs.ravel()[last], fit.influence[:, last]
+    statistic = float(coefs @ np.linalg.solve(influence.T @ influence, coefs))
+    return _outcome(statistic, last.size, sample.n_units - 1)
+
+
+def _last_lag(sample: Sample, mean: bool, *, by_period: bool) -> PanelVARTest:
+    """Return the default test of the likelihood."""
+    last = _last_positions(sample)
+    matrix = np.eye(sample.n_variables * sample.n_regressors)[last]
+    likelihood = Likelihood(Layout.of(sample, mean, needs_compact(sample)))
+    likelihood.check_bounded()
+    layout = likelihood.layout
+    ratio = likelihood.sample.has_few_units() or layout.compact
+    test: ConstantTest | PeriodTest
+    if by_period:
+        periods = PeriodLikelihood(layout, mean)
+        point, converged = periods.maximum()
+        if not converged:
+            return replace(FURTHER_LAG, reason="the fit with one more lag has no maximum.")
+        rows = RowScores(layout, point.coefs, point.precisions, periods.stretch)
+        test = PeriodTest(periods, point, matrix, partial(rows.scale, matrix), ratio)
+    else:
+        top = likelihood.climb(likelihood.within)[0]
+        scale = partial(RowScores(layout, top).scale, matrix)
+        test = ConstantTest(Restriction(Scores(likelihood), matrix), top, scale, ratio)
+    statistic = Path(test)(np.zeros(last.size)) ** 2
+    return _outcome(statistic, last.size, test.scale.df if ratio else np.inf)
 
 
 def _gmm_rows(sample: Sample, options: Options) -> list[list[float]]:

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy import optimize, special
 
-from ...._typing import Alternative, FloatArray
+from ...._typing import Alternative, FloatArray, Numbers
 from ....base.hypothesis import Hypothesis
 from ....corrections.reference import (
     FReference,
@@ -221,8 +221,8 @@ class InvertedT(_Inverted, TReference):
     def corrected(self, statistic: float) -> float:
         return self._root(self.hypothesis.value_at_t(statistic))
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
-        return symmetric_pvalue(self.corrected(statistic), self.df, alternative)
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Numbers:
+        return symmetric_pvalue(self.corrected(float(statistic)), self.df, alternative)
 
     def bounds(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
         def limit(critical: float) -> float:
@@ -244,8 +244,8 @@ class InvertedF(_Inverted, FReference):
     def corrected(self, statistic: float) -> float:
         return self._root(self.hypothesis.value_at_f(statistic)) ** 2 / self.size
 
-    def pvalue(self, statistic: Any) -> Any:
-        return f_tail(self.corrected(statistic), self.size, self.df)
+    def pvalue(self, statistic: Numbers) -> Numbers:
+        return f_tail(self.corrected(float(statistic)), self.size, self.df)
 
 
 class _Simulations(Generic[ReferenceT]):
@@ -302,8 +302,8 @@ class ShuffledT(TReference):
         falling = alternative == "two-sided" or (statistic > 0) == (alternative == "larger")
         return self.simulations.locate(statistic, lambda r, t: r.pvalue(t, alternative), falling)
 
-    def pvalue(self, statistic: Any, alternative: Alternative) -> Any:
-        return self._locate(statistic, alternative)[2]
+    def pvalue(self, statistic: Numbers, alternative: Alternative) -> Numbers:
+        return self._locate(float(statistic), alternative)[2]
 
     def mc_error(self, statistic: float, alternative: Alternative) -> float:
         reference, at, _ = self._locate(statistic, alternative)
@@ -324,8 +324,8 @@ class ShuffledF(FReference):
     def _locate(self, statistic: float) -> tuple[FReference, float, float]:
         return self.simulations.locate(np.sqrt(statistic), lambda ref, root: ref.pvalue(root**2))
 
-    def pvalue(self, statistic: Any) -> Any:
-        return self._locate(statistic)[2]
+    def pvalue(self, statistic: Numbers) -> Numbers:
+        return self._locate(float(statistic))[2]
 
     def mc_error(self, statistic: float) -> float:
         reference, root, _ = self._locate(statistic)

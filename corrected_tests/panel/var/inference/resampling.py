@@ -12,10 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from ...._options import check_limit
 from ...._typing import FloatArray
+from ....data.panel import check_memory
 from ....exceptions import DataError, NotAvailableError
-from ....limits import MAX_DESIGN_CELLS
 from ....simulation import chunk_sizes, generator, run_tasks
 from ..estimation import kernels
 from ..estimation.blocks import Layout
@@ -78,8 +77,10 @@ def _run_chunk(
 
 
 def _simulate(refit: Refit, truth: FloatArray, options: Options, nsim: int, seed: int) -> Draws:
-    check_limit(
-        "nsim times the squared number of parameters", nsim * truth.size**2, MAX_DESIGN_CELLS
+    check_memory(
+        "The bootstrap",
+        nsim * (5 * truth.size**2 + 20),
+        "Use a smaller nsim, a smaller model, or correction='none'.",
     )
     counts = chunk_sizes(nsim, 1, most=_CHUNK)
     tasks = ((refit, truth, options.cov_type, seed, *chunk) for chunk in enumerate(counts))

@@ -72,7 +72,15 @@ class Scores:
 
     @cached_property
     def _paths(self) -> list[_Paths]:
-        return [_Paths(self.likelihood, block) for block in self.likelihood.layout.blocks]
+        sample, blocks = self.likelihood.sample, self.likelihood.layout.blocks
+        m = sample.n_variables
+        rows = [(b.basis.shape[1] + (b.length + 1) * m) * (b.length + sample.lags) for b in blocks]
+        sample.check_memory(
+            "The score test",
+            sum(rows) * (m + sample.x.shape[1]) + max(rows) * (5 * m + sample.n_regressors),
+            "Use correction='likelihood-ratio'.",
+        )
+        return [_Paths(self.likelihood, block) for block in blocks]
 
     @cached_property
     def _cohort_products(self) -> FloatArray | None:

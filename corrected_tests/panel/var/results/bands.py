@@ -42,6 +42,7 @@ def draw_sigmas(
     sample: Sample, coefs: FloatArray, sigma: FloatArray, drawn: FloatArray, seed: int
 ) -> FloatArray:
     """Return a covariance for each of the `drawn` coefficients: theirs, with its sampling error."""
+    sample.check_memory("A band", 2 * len(sample.y) * sigma.size)
     rows, effects, _ = sample.by_unit()
     effects.remove(rows)
     m, shocks, residual = len(sigma), rows @ residual_map(coefs).T, residual_map(drawn)

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...._options import check_alpha, check_limit, choose, fold
-from ...._typing import FloatArray
+from ...._options import check_alpha, choose, fold
+from ...._typing import Figure, FloatArray
 from ....base.tables import Summary, Table
+from ....data.panel import check_memory
 from ....exceptions import OptionError
-from ....limits import MAX_DESIGN_CELLS
 from ..estimation.companion import responses
-from ..variables import positions_of
+from ..variables import Columns, positions_of
 from .bands import quantiles
 
 _SHOCKS = ("orthogonal", "generalized")
+_NEARER = "Ask for fewer periods."
 
 
 def _read_kind(kind: object, valid: tuple[str, ...]) -> str:
@@ -35,7 +35,7 @@ class Process:
     names: list[str]
     draws: Callable[[float], tuple[FloatArray, FloatArray]]
 
-    def ordering(self, order: object) -> list[int]:
+    def ordering(self, order: Columns | None) -> list[int]:
         """Check the order of the variables in the Cholesky factor."""
         positions = positions_of(self.names if order is None else order, self.names, "order")
         if len(positions) != len(self.names):
@@ -47,7 +47,7 @@ class Process:
     ) -> tuple[FloatArray, FloatArray]:
         """Return the band of a function of the coefficients and the covariance."""
         coefs, sigmas = self.draws(check_alpha(alpha))
-        check_limit("Draws times the number of responses", len(coefs) * cells, MAX_DESIGN_CELLS)
+        check_memory("The band", 4 * len(coefs) * cells, _NEARER)
         with np.errstate(over="ignore", invalid="ignore"):
             lower, upper = quantiles(statistic(coefs, sigmas), alpha)
             # An estimate at an extreme of the function, as zero is of a square, belongs inside.
@@ -82,7 +82,7 @@ class ImpulseResponses:
         The variables.
     """
 
-    def __init__(self, process: Process, periods: int, order: object) -> None:
+    def __init__(self, process: Process, periods: int, order: Columns | None) -> None:
         self._process, self._order = process, process.ordering(order)
         self.periods, self.names = periods, process.names
 
@@ -200,10 +200,10 @@ class ImpulseResponses:
         *,
         kind: str | None = None,
         cumulative: bool = False,
-        impulse: Any = None,
-        response: Any = None,
+        impulse: Columns | None = None,
+        response: Columns | None = None,
         alpha: float | None = 0.05,
-    ) -> Any:
+    ) -> Figure:
         """Plot the responses with their bands.
 
         Parameters
@@ -259,7 +259,7 @@ class VarianceDecomposition:
         ``"orthogonal"`` or ``"generalized"``.
     """
 
-    def __init__(self, process: Process, periods: int, kind: str, order: object) -> None:
+    def __init__(self, process: Process, periods: int, kind: str, order: Columns | None) -> None:
         self._process, self._order = process, process.ordering(order)
         self.periods, self.names, self.kind = periods, process.names, _read_kind(kind, _SHOCKS)
         self.decomp = self._compute(process.coefs, process.sigma)
@@ -295,6 +295,7 @@ class VarianceDecomposition:
 
     def summary(self) -> Summary:
         """Return a table of the shares for each variable."""
+        check_memory("The summary", 30 * self.decomp.size, _NEARER)
         return Summary([
             Table(
                 [[str(h), *(f"{share:.3f}" for share in row)] for h, row in enumerate(shares, 1)],
@@ -304,7 +305,7 @@ class VarianceDecomposition:
             for name, shares in zip(self.names, self.decomp, strict=True)
         ])  # fmt: skip
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """Plot the shares as stacked bars, and return the figure."""
         from ....graphics.panel_var import plot_decomposition
 

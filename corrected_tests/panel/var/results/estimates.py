@@ -4,25 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from ...._typing import Caution, FloatArray
+from ...._typing import Caution, FloatArray, Restrictions
 from ....base.hypothesis import Hypothesis
 from ....base.inference import CorrectedInference
 from ....corrections.cumulants import FROM_DRAWS
 from ....corrections.names import Correction, require_built
 from ....corrections.reference import FReference, PlainF, PlainT, TReference
+from ....data.panel import PanelData
 from ....exceptions import NotAvailableError
 from ..estimation import companion
 from ..estimation.estimators import estimate
+from ..estimation.sample import Sample
 from ..fitting import REASONS, row_status
 from ..inference.engine import LIKELIHOOD_TESTS, Inference, automatic, require_likelihood
 from ..records import Fit, Options, PanelVARTest
+from ..variables import Variables
 from .forecast import Decomposition, decompose
+
+if TYPE_CHECKING:
+    from ..model import PanelVAR
 
 Value = TypeVar("Value")
 
@@ -34,7 +40,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
 
     def __init__(
         self,
-        model: Any,
+        model: PanelVAR,
         options: Options,
         fit: Fit,
         simulation: tuple[str, int, int],
@@ -46,12 +52,24 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         self.method, self.cov_type, self.converged = options.method, options.cov_type, fit.converged
         self.nobs, self.n_units = fit.nobs, fit.n_units
         self.df_resid, self.df_model = fit.df_resid, fit.params.size
-        self.names, self.k_ar = list(model._variables.endog), model.lags
+        self.names, self.k_ar = list(self._variables.endog), model.lags
         self.neqs = len(self.names)
         self.resample, self.nsim, self._seed = simulation
         self._lazy: dict[str, Any] = {}
         self._stationarity: dict[bool, PanelVARTest] = {}
         self._start_inference(correction, monotone=monotone)
+
+    @property
+    def _variables(self) -> Variables:
+        return self.model._variables
+
+    @property
+    def _panel(self) -> PanelData:
+        return self.model._panel
+
+    @property
+    def _sample(self) -> Sample:
+        return self.model._get_sample()
 
     def _from_data(self, what: str, compute: Callable[[], Value]) -> Value:
         """Compute something that holds data once. It is never saved."""
@@ -62,11 +80,11 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
 
     @property
     def _inference(self) -> Inference:
-        model, simulation = self.model, (self.resample, self.nsim, self._seed)
+        simulation = (self.resample, self.nsim, self._seed)
         return self._from_data(
             "A corrected test, a band or a diagnostic",
             lambda: Inference(
-                model._get_sample(), model._variables, self._options, self._fit.params, simulation
+                self._sample, self._variables, self._options, self._fit.params, simulation
             ),
         )
 
@@ -125,13 +143,15 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
             )
 
     @wraps(CorrectedInference.compare_corrections)
-    def compare_corrections(self, r_matrix: Any, *args: Any, **kwargs: Any) -> pd.DataFrame:
+    def compare_corrections(
+        self, r_matrix: Restrictions, *args: Any, **kwargs: Any
+    ) -> pd.DataFrame:
         table = super().compare_corrections(r_matrix, *args, **kwargs)
         if self._options.is_free_likelihood or kwargs.get("corrections") is not None:
             return table
         return table.drop("likelihood-ratio")  # The score test's row says why there is none.
 
-    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+    def wald_test_terms(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available, because a term has a coefficient in every equation.
 
         Parameters
@@ -146,7 +166,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         """
         raise NotAvailableError("A panel VAR has no single-equation terms. Use test_causality.")
 
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+    def t_test_pairwise(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available, because a term has a coefficient in every equation.
 
         Parameters
@@ -178,7 +198,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         lagged = values.reshape(self.neqs, -1)[:, : self.neqs * self.k_ar]
         return lagged.reshape(self.neqs, self.k_ar, self.neqs).swapaxes(0, 1).copy()
 
-    def _by_variable(self, values: FloatArray | None) -> Any:
+    def _by_variable(self, values: FloatArray | None) -> pd.Series | pd.DataFrame | None:
         if values is None:
             return None
         if values.ndim == 1:
@@ -258,7 +278,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
         estimator.
         """
         columns = dict(self._fit.maxima)
-        params = pd.DataFrame(columns.pop("params", []), columns=self.model._variables.parameters)
+        params = pd.DataFrame(columns.pop("params", []), columns=self._variables.parameters)
         facts = pd.DataFrame(
             columns, columns=["llf", "selected_by", "largest_root", "smallest_excess"]
         )
@@ -268,7 +288,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
     @property
     def eigenvalues(self) -> np.ndarray:
         """The eigenvalues of the companion matrix, largest modulus first."""
-        return companion.eigenvalues(self.model._variables.standardise(self._fit.params), self.k_ar)
+        return companion.eigenvalues(self._variables.standardise(self._fit.params), self.k_ar)
 
     def is_stable(self) -> bool:
         """Say whether every one of the `eigenvalues` lies inside the unit circle."""
@@ -278,16 +298,16 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
     def _decomposition(self) -> Decomposition:
         return self._from_data(
             "A residual or an effect",
-            lambda: decompose(self.model._get_sample(), self._inference.coefs),
+            lambda: decompose(self._sample, self._inference.coefs),
         )
 
     def _in_units(self, values: FloatArray, index: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(values * self.model._variables.endog_scales, index, self.names)
+        return pd.DataFrame(values * self._variables.endog_scales, index, self.names)
 
     def _by_input_row(self, values: FloatArray) -> pd.DataFrame:
-        panel = self.model._panel
+        panel = self._panel
         out = np.full((len(panel.index), self.neqs), np.nan)
-        out[panel.rows[self.model._get_sample().equations()]] = values
+        out[panel.rows[self._sample.equations()]] = values
         return self._in_units(out, panel.index)
 
     @property
@@ -298,15 +318,15 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The variables less `resid`."""
-        residuals, sample = self._decomposition.residuals, self.model._get_sample()
+        residuals, sample = self._decomposition.residuals, self._sample
         return self._by_input_row(sample.y[sample.equations()] - residuals)
 
     @property
     def unit_effects(self) -> pd.DataFrame:
         """Each unit's constants. They rest on its own few waves, and so are noisy."""
-        return self._in_units(self._decomposition.unit_effects, self.model._panel.unit_labels)
+        return self._in_units(self._decomposition.unit_effects, self._panel.unit_labels)
 
-    def predict(self, exog: Any = None, *args: Any, **kwargs: Any) -> pd.DataFrame:
+    def predict(self, exog: object = None, *args: object, **kwargs: object) -> pd.DataFrame:
         """Return `fittedvalues`. Use ``forecast`` for new periods.
 
         Parameters
@@ -327,7 +347,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
 
     def _status(self) -> np.ndarray:
         def compute() -> np.ndarray:
-            sample = self.model._get_sample()
+            sample = self._sample
             return row_status(sample, estimate(sample, self._options).used, self._options)
 
         return self._from_data("The list of what was dropped", compute)
@@ -335,7 +355,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
     @property
     def dropped_rows(self) -> pd.Series:
         """Why each row of the input that the fit did not use was left out, by the row's label."""
-        own, panel = self._status(), self.model._panel
+        own, panel = self._status(), self._panel
         status = np.ones(len(panel.index), dtype=np.int8)
         status[panel.rows] = own
         dropped = np.flatnonzero(status)
@@ -344,7 +364,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
     @property
     def dropped_units(self) -> pd.Series:
         """Why each unit of which the fit used no row was left out, by the unit's label."""
-        status, panel = self._status(), self.model._panel
+        status, panel = self._status(), self._panel
         starts = panel.unit_bounds()[:-1]
         unused = np.minimum.reduceat(status, starts) > 0
         reasons = np.append(

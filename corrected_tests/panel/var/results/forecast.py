@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...._options import check_alpha, check_limit
-from ...._typing import FloatArray, IntArray
+from ...._options import check_alpha
+from ...._typing import FloatArray, IntArray, Numbers
 from ....base.forecasts import COLUMNS
 from ....data.columns import float_matrix
 from ....data.formula.build import FormulaDesign, lookup
@@ -18,7 +17,6 @@ from ....data.frames import as_pandas
 from ....data.new_rows import whole_periods
 from ....data.panel import PanelData
 from ....exceptions import DataError, OptionError
-from ....limits import MAX_DESIGN_CELLS
 from ..estimation.companion import responses
 from ..estimation.sample import Sample, residual_map, sums_by
 from ..variables import Variables
@@ -73,10 +71,10 @@ class PanelForecast:
         The degrees of freedom of each error: finite where few periods measure the time effects.
     """
 
-    df: Any = np.inf
+    df: Numbers = np.inf
 
     def __init__(
-        self, predicted_mean: pd.DataFrame, se_mean: pd.DataFrame, df: Any = np.inf
+        self, predicted_mean: pd.DataFrame, se_mean: pd.DataFrame, df: Numbers = np.inf
     ) -> None:
         self.predicted_mean, self.se_mean, self.df = predicted_mean, se_mean, df
 
@@ -138,7 +136,12 @@ class Forecaster:
     def __init__(self, panel: PanelData, variables: Variables, sample: Sample, steps: int) -> None:
         self.panel, self.variables, self.sample, self.steps = panel, variables, sample, steps
         cells = sample.n_units * steps * (sample.n_variables + sample.x.shape[1])
-        check_limit("Units times steps times columns", cells, MAX_DESIGN_CELLS // 10)
+        paths = (
+            steps
+            * sample.n_variables
+            * (sample.n_variables + sample.time_effects * sample.n_periods)
+        )
+        sample.check_memory("The forecast", 20 * cells + 4 * paths, "Ask for fewer steps.")
         rows = np.arange(len(sample.y))
         run_starts = np.maximum.accumulate(np.where(panel.follows(), 0, rows))
         able = rows[rows - run_starts >= sample.lags - 1]
@@ -148,15 +151,21 @@ class Forecaster:
         self.periods = sample.periods[self.origins, None] + np.arange(1, steps + 1)
 
     def index(self) -> pd.MultiIndex:
-        panel, first = self.panel, int(self.periods.min())
-        times = panel.axis.future(int(self.periods.max()) - first + 1, after=first - 1)
+        """Label each unit's future periods, on its own dates if the units are out of step."""
+        panel, axis = self.panel, self.panel.axis
+        periods = np.arange(self.periods.min(), self.periods.max() + 1)
+        own = np.zeros(panel.n_units) if axis.shifts is None else axis.shifts[self.origins]
+        shifts, kinds = np.unique(own, return_inverse=True)
+        first, *others = (axis.stamps(periods, shift) for shift in shifts.tolist())
+        codes, times = pd.factorize(first.append(others), sort=True)
+        places = kinds[:, None] * periods.size + self.periods - periods[0]
         return pd.MultiIndex(
             [panel.unit_labels, times],
-            [np.repeat(np.arange(panel.n_units), self.steps), self.periods.ravel() - first],
+            [np.repeat(np.arange(panel.n_units), self.steps), codes[places.ravel()]],
             names=[panel.unit_labels.name, panel.period_labels.name],
         )
 
-    def read_exog(self, exog: Any, design: FormulaDesign | None) -> FloatArray:
+    def read_exog(self, exog: pd.DataFrame | None, design: FormulaDesign | None) -> FloatArray:
         """Return standardised regressors by unit and step; NaN for a unit that `exog` omits."""
         panel, names = self.panel, self.variables.exog
         out = np.full((panel.n_units, self.steps, len(names)), np.nan)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,25 +12,27 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 
 from .... import _compat
 from ...._options import check_alpha, check_count, check_flag
-from ...._typing import FloatArray, RandomSource
+from ...._typing import ArrayLike, Axes, Figure, FloatArray, OneOrMore, RandomSource, Restrictions
 from ....base.frames import FrameSummaries
+from ....base.refit_study import Cell, refit_study
 from ....base.saving import CorrectedWrapper
 from ....base.size_results import SizeStudyResults
 from ....base.tables import Summary
 from ....exceptions import NotAvailableError, OptionError
 from ....limits import MAX_HORIZON
 from ..estimation.likelihood import profile
-from ..fitting import loglike
+from ..fitting import loglike, run
 from ..inference.engine import LIKELIHOOD_TESTS
 from ..inference.nulls import PeriodTest
+from ..inference.resampling import Shuffler
 from ..records import PanelVARTest
-from ..variables import position_of, positions_of
+from ..variables import Columns, position_of, positions_of
 from . import bands
 from .dynamics import ImpulseResponses, Process, VarianceDecomposition
 from .forecast import Forecaster, PanelForecast
 from .specification import SpecificationTests
-from .study import study_of_fit
-from .summary import build_summary
+from .study import true_process
+from .summary import Described, build_summary
 
 _PROFILE_POINTS = 201
 
@@ -77,10 +81,22 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         Summary
             Printable, and convertible to HTML and LaTeX.
         """
-        return build_summary(self, self._coefficient_tests(correction), check_alpha(alpha), title)
+        tests = self._coefficient_tests(correction)
+        described = Described(
+            self._variables,
+            self._options,
+            self._fit,
+            time_effects=self.model.time_effects,
+            time_facts=self.model._time_facts,
+            resample=self.resample,
+            nsim=self.nsim,
+            diagnostics=self._listed_tests(),
+            misfit=self._misfit(),
+        )
+        return build_summary(described, tests, check_alpha(alpha), title)
 
     def test_causality(
-        self, caused: Any, causing: Any = None, *, correction: str | None = None
+        self, caused: Columns, causing: Columns | None = None, *, correction: str | None = None
     ) -> PanelVARTest:
         """Test that the lags of some variables do not help to predict others.
 
@@ -98,7 +114,7 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         PanelVARTest
             Its statistic is the score or ratio statistic for those tests, and else Wald's.
         """
-        variables, m = self.model._variables, self.neqs
+        variables, m = self._variables, self.neqs
         names = variables.endog + variables.exog
         equations = positions_of(caused, variables.endog, "caused")
         if causing is None:
@@ -127,17 +143,17 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
 
     def size_study(
         self,
-        r_matrix: Any,
+        r_matrix: Restrictions,
         *,
-        effect: Any = 0.0,
+        effect: OneOrMore = 0.0,
         effect_units: str = "parameters",
-        corrections: Any = None,
-        alpha: Any = 0.05,
-        alternative: Any = "two-sided",
+        corrections: str | Sequence[str] | None = None,
+        alpha: OneOrMore = 0.05,
+        alternative: str | Sequence[str] = "two-sided",
         nrep: int = 500,
         rng: RandomSource = None,
         n_jobs: int | None = None,
-        backend: Any = None,
+        backend: str | None = None,
         progress: bool | None = None,
     ) -> SizeStudyResults:
         """Simulate how often each test rejects in a panel like this one.
@@ -174,18 +190,32 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         self._require_data("A size study")
         if corrections is None:
             corrections = list(dict.fromkeys(["t", self.correction]))
-        return study_of_fit(
-            self, r_matrix, effect, effect_units, corrections=corrections, alpha=alpha,
+        truth = true_process(
+            self._sample, self._variables, self._options, self._fit, r_matrix, effect, effect_units
+        )
+        return refit_study(
+            [Cell({}, partial(self._refitted, truth.shuffler), truth.null)],
+            truth.matrix,
+            facts={"Model": "PanelVAR", "Method": self.method, "No. units": self.n_units},
+            is_power=truth.is_shifted, corrections=corrections, alpha=alpha,
             alternative=alternative, nrep=nrep, rng=rng, n_jobs=n_jobs, backend=backend,
             progress=progress,
         )  # fmt: skip
+
+    def _refitted(self, shuffler: Shuffler, random: np.random.Generator) -> PanelVARResults:
+        """Draw a sample, and fit it as these results were fitted."""
+        model = _compat.shallow_copy(self.model)
+        model._sample = sample = replace(shuffler.sample, y=shuffler.flip(random))
+        fit, _ = run(self._panel, self._variables, sample, self._options)
+        simulation = (self.resample, self.nsim, int(random.integers(2**62)))
+        return type(self)(model, self._options, fit, simulation, self.correction, self.monotone)
 
     def _require_estimates(self) -> None:
         if not np.isfinite(self._fit.params).all():
             raise NotAvailableError("The fit diverged, so it has no dynamics. Use another method.")
 
     def _bootstrap_process(self, alpha: float) -> tuple[FloatArray, FloatArray]:
-        inference, variables, fit = self._inference, self.model._variables, self._fit
+        inference, variables, fit = self._inference, self._variables, self._fit
         tests = self._coefficient_tests()
         limits = tests.conf_int(alpha)
         if not np.isfinite(limits).all():
@@ -210,7 +240,7 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
             self._matrix, self._fit.sigma_u, self.k_ar, self.names, self._bootstrap_process
         )
 
-    def irf(self, periods: int = 10, *, order: Any = None) -> ImpulseResponses:
+    def irf(self, periods: int = 10, *, order: Columns | None = None) -> ImpulseResponses:
         """Return the plain, orthogonal and generalised impulse responses.
 
         Parameters
@@ -231,7 +261,7 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         )
 
     def fevd(
-        self, periods: int = 10, *, kind: str = "orthogonal", order: Any = None
+        self, periods: int = 10, *, kind: str = "orthogonal", order: Columns | None = None
     ) -> VarianceDecomposition:
         """Return the decomposition of the forecast error variance.
 
@@ -252,14 +282,14 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         periods = check_count("periods", periods, 1, MAX_HORIZON)
         return VarianceDecomposition(self._process(), periods, kind, order)
 
-    def _forecaster(self, steps: int, exog: Any) -> tuple[Forecaster, FloatArray]:
+    def _forecaster(self, steps: int, exog: pd.DataFrame | None) -> tuple[Forecaster, FloatArray]:
         self._require_data("A forecast")
         self._require_estimates()
-        model, steps = self.model, check_count("steps", steps, 1, MAX_HORIZON)
-        forecaster = Forecaster(model._panel, model._variables, model._get_sample(), steps)
-        return forecaster, forecaster.read_exog(exog, model.formula_design)
+        steps = check_count("steps", steps, 1, MAX_HORIZON)
+        forecaster = Forecaster(self._panel, self._variables, self._sample, steps)
+        return forecaster, forecaster.read_exog(exog, self.model.formula_design)
 
-    def forecast(self, steps: int = 1, exog: Any = None) -> pd.DataFrame:
+    def forecast(self, steps: int = 1, exog: pd.DataFrame | None = None) -> pd.DataFrame:
         """Forecast each unit over the periods after its own last wave.
 
         Parameters
@@ -280,7 +310,11 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         return forecaster.frame(forecaster.mean(self._inference.coefs, x))
 
     def get_forecast(
-        self, steps: int = 1, exog: Any = None, *, parameter_uncertainty: bool = True
+        self,
+        steps: int = 1,
+        exog: pd.DataFrame | None = None,
+        *,
+        parameter_uncertainty: bool = True,
     ) -> PanelForecast:
         """Return `forecast` with its standard errors and intervals.
 
@@ -298,7 +332,7 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
             With ``predicted_mean``, ``se_mean``, ``conf_int`` and ``to_frame``.
         """
         forecaster, x = self._forecaster(steps, exog)
-        variables, coefs = self.model._variables, self._inference.coefs
+        variables, coefs = self._variables, self._inference.coefs
         cov = self._fit.cov / np.outer(variables.factors, variables.factors)
         sigmas = [self._fit.sigma_u, *(self._fit.period_sigmas or {}).values()]
         scales = np.outer(variables.endog_scales, variables.endog_scales)
@@ -314,7 +348,9 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
             forecaster.frame(mean), forecaster.frame(errors), df.reshape(-1, self.neqs)
         )
 
-    def profile_likelihood(self, param: Any = 0, values: Any = None) -> pd.Series:
+    def profile_likelihood(
+        self, param: str | int = 0, values: ArrayLike | None = None
+    ) -> pd.Series:
         """Return the log-likelihood with a free start, maximised over all but one parameter.
 
         Parameters
@@ -331,7 +367,7 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         """
         if self.method != "tml":
             raise NotAvailableError("Only a fit with method='tml' has a likelihood.")
-        variables, inference = self.model._variables, self._inference
+        variables, inference = self._variables, self._inference
         index, tops = position_of(param, variables.parameters, "param"), self._fit.maxima["params"]
         test = inference.null_tests(np.eye(self.df_model)[[index]], ratio=True)[0]
         factor, likelihood = variables.factors[index], inference.likelihood
@@ -349,7 +385,9 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         heights = profile(likelihood, index, grid.to_numpy() / factor, starts)
         return pd.Series([loglike(likelihood, h, variables) for h in heights], grid, name="llf")
 
-    def plot_likelihood(self, param: Any = 0, *, values: Any = None, ax: Any = None) -> Any:
+    def plot_likelihood(
+        self, param: str | int = 0, *, values: ArrayLike | None = None, ax: Axes | None = None
+    ) -> Figure:
         """Plot `profile_likelihood` with the local maxima, on `ax` if given. Return the figure.
 
         Parameters
@@ -367,10 +405,10 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         from ....graphics.panel_var import plot_profile
 
         curve = self.profile_likelihood(param, values)
-        estimate = self._fit.params[self.model._variables.parameters.index(curve.index.name)]
+        estimate = self._fit.params[self._variables.parameters.index(curve.index.name)]
         return plot_profile(curve, self.local_maxima, estimate, ax)
 
-    def plot_stability(self, *, ax: Any = None) -> Any:
+    def plot_stability(self, *, ax: Axes | None = None) -> Figure:
         """Plot the `eigenvalues` in the unit circle, on `ax` if given. Return the figure.
 
         Parameters

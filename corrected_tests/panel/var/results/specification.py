@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..estimation.gmm import GMM
 from ..estimation.instruments import Design
 from ..inference import assumptions, diagnostics
 from ..inference.order import FURTHER_LAG, further_lag
-from ..records import Options, PanelVARTest
+from ..records import PanelVARTest
 from ..variables import position_of
 from .estimates import Estimates
 
@@ -26,7 +25,7 @@ _LARGEST_STATE_IN_SUMMARY = 12
 class SpecificationTests(Estimates):
     """The estimates, with the tests of what their estimator assumes."""
 
-    def _equation(self, equation: Any) -> str | None:
+    def _equation(self, equation: str | int | None) -> str | None:
         if equation is None:
             return None
         return self.names[position_of(equation, self.names, "equation")]
@@ -36,7 +35,7 @@ class SpecificationTests(Estimates):
         """Hansen's test of all the moment conditions of GMM together."""
         return self.test_overidentification()
 
-    def test_overidentification(self, equation: Any = None) -> PanelVARTest:
+    def test_overidentification(self, equation: str | int | None = None) -> PanelVARTest:
         """Return Hansen's test, from the two-step estimate even if the fit has one step.
 
         Parameters
@@ -52,7 +51,40 @@ class SpecificationTests(Estimates):
         blank = replace(diagnostics.HANSEN, reason=_ONLY_GMM)
         return self._fit.tests.get(("hansen", self._equation(equation)), blank)
 
-    def test_serial_correlation(self, order: int = 2, equation: Any = None) -> PanelVARTest:
+    def test_difference_in_hansen(self, equation: str | int | None = None) -> PanelVARTest:
+        """Test the moment conditions that system GMM adds, which need a mean-stationary start.
+
+        The statistic is Hansen's for the system less Hansen's without the instruments of the
+        equations in levels. Both use one estimate of the moments' covariance, so that it is
+        never negative.
+
+        Parameters
+        ----------
+        equation : str or int, optional
+            Test one equation, estimated with its own weights. By default all are tested together.
+
+        Returns
+        -------
+        PanelVARTest
+            NaN, with the reason, if the fit is not system GMM or the moments outnumber the units.
+
+        References
+        ----------
+        Blundell, R. and Bond, S. (1998). Initial conditions and moment restrictions in dynamic
+        panel data models. Journal of Econometrics 87, 115-143.
+        """
+        key, tests = ("levels", self._equation(equation)), self._fit.tests
+        if not self._options.system:
+            return replace(diagnostics.LEVELS, reason="it needs method='gmm' with system=True.")
+        if key not in tests and self.has_data:
+            # Results saved in the first two formats lack it.
+            gmm = GMM(Design(self._inference.sample, self._options))
+            tests.update(diagnostics.difference_in_hansen(gmm, self.names))
+        return tests.get(key, replace(diagnostics.LEVELS, reason="it needs the data."))
+
+    def test_serial_correlation(
+        self, order: int = 2, equation: str | int | None = None
+    ) -> PanelVARTest:
         """Return the Arellano-Bond test on the differenced residuals of GMM.
 
         Parameters
@@ -84,7 +116,7 @@ class SpecificationTests(Estimates):
             tests.update(assumptions.check(used, self._inference.coefs, self.names))
         return tests.get((kind, equation), replace(blank, reason="it needs the fit's residuals."))
 
-    def test_cross_dependence(self, equation: Any = None) -> PanelVARTest:
+    def test_cross_dependence(self, equation: str | int | None = None) -> PanelVARTest:
         """Return Pesaran's CD test that the units share no shocks.
 
         It is made before any time effects are removed, and so says whether they are needed.
@@ -120,24 +152,21 @@ class SpecificationTests(Estimates):
     def test_lag_order(self) -> PanelVARTest:
         """Test that one more lag of every variable adds nothing, as uncorrelated shocks imply.
 
-        The likelihood is fitted with that lag, whatever this fit's estimator.
+        The likelihood is fitted with that lag, whatever this fit's estimator, unless a regressor
+        responds to the shocks. Then GMM is. ``fit`` warns if this test rejects at 1%.
 
         Returns
         -------
         PanelVARTest
-            The score test, or with few units the likelihood-ratio test.
-            NaN, with the reason, if the waves are too few or a regressor is not exogenous.
+            The score test, with few units the likelihood-ratio test, or Wald's for GMM.
+            NaN, with the reason, if the waves or units are too few.
         """
-        tests, options = self._fit.tests, self._options
-        if options.predetermined or options.endogenous:
-            return replace(FURTHER_LAG, reason="it needs strictly exogenous regressors.")
+        tests = self._fit.tests
         if ("lags", None) not in tests and self.has_data:
-            model = self.model
-            longer = replace(model._variables, lags=self.k_ar + 1)
-            changes = self.variance == "period" or self.test_constant_variance().pvalue < 0.05
+            self.test_constant_variance()  # Results saved in the first format lack it.
+            longer = replace(self._variables, lags=self.k_ar + 1)
             tests["lags", None] = further_lag(
-                longer.sample(model._panel, model.time_effects),
-                Options(mean=options.mean, variance="period" if changes else "constant"),
+                self._panel, longer, self._sample, self._options, self._fit
             )
         return tests.get(("lags", None), replace(FURTHER_LAG, reason="it needs the data."))
 
@@ -159,7 +188,7 @@ class SpecificationTests(Estimates):
         """
         if self.method != "tml":
             return replace(diagnostics.STATIONARITY, reason="it needs method='tml'.")
-        if self._options.compact and not self.model._variables.exog:
+        if self._options.compact and not self._variables.exog:
             reason = "it needs many units for each length of spell."
             return replace(diagnostics.STATIONARITY, reason=reason)
         known = self._stationarity
@@ -167,8 +196,51 @@ class SpecificationTests(Estimates):
             known[robust] = diagnostics.stationarity(self._inference.likelihood, robust)
         return known[robust]
 
-    def _stationarity_for_summary(self) -> PanelVARTest | None:
+    def _listed_tests(self) -> dict[str, PanelVARTest]:
+        """Return the tests that a summary shows, by their labels."""
+        shared = {
+            f"Shared shocks (Pesaran CD), {name}": self.test_cross_dependence(name)
+            for name in self.names
+        }
+        if self.method == "gmm":
+            return self._gmm_tests() | shared
+        listed = shared | {"Constant shock covariance": self.test_constant_variance()}
+        if not (lags := self.test_lag_order()).reason:
+            listed["No further lag"] = lags
         is_small = self.neqs * self.k_ar <= _LARGEST_STATE_IN_SUMMARY
-        applies = self.method == "tml" and not self.model._variables.exog
-        applies = applies and self.variance == "constant" and not self._options.compact
-        return self.test_stationarity() if applies and is_small else None
+        is_plain = self.variance == "constant" and not self._options.compact
+        if self.method == "tml" and is_small and is_plain and not self._variables.exog:
+            listed["Stationary start (scaled LR)"] = self.test_stationarity()
+        return listed
+
+    def _gmm_tests(self) -> dict[str, PanelVARTest]:
+        tests = {"Hansen": self.test_overidentification}
+        if self._options.system:
+            tests["Difference-in-Hansen"] = self.test_difference_in_hansen
+        if self._options.weighting == "equation":
+            listed = {f"{label}, {n}": test(n) for label, test in tests.items() for n in self.names}
+        else:
+            listed = {label: test(None) for label, test in tests.items()}
+        for order in (1, 2):
+            for name in self.names:
+                label = f"Arellano-Bond AR({order}), {name}"
+                listed[label] = self.test_serial_correlation(order, name)
+        return listed
+
+    def _misfit(self) -> str:
+        """Say so if a test rejects the model's dynamics or its instruments."""
+        if self.method != "gmm":
+            return diagnostics.missing_lag(self.test_lag_order(), self.k_ar)
+        remedy = "Try more lags, or fewer instruments, or declare a regressor endogenous."
+        if self._options.system:
+            remedy = "The start may not be mean-stationary: try system=False, or more lags."
+        return (
+            diagnostics.missing_lag(self._fit.tests.get(("lags", None), FURTHER_LAG), self.k_ar)
+            or diagnostics.missing_lag(self.test_serial_correlation(2), self.k_ar)
+            or diagnostics.misfit(
+                self.test_difference_in_hansen(),
+                "the difference-in-Hansen test rejects its equations in levels",
+                "The start may not be mean-stationary: pass system=False.",
+            )
+            or diagnostics.misfit(self.hansen, "Hansen's test rejects its instruments", remedy)
+        )
