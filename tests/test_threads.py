@@ -1,13 +1,29 @@
 """Threads share the filters of warnings, so the library must never change them."""
 
+import ast
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import corrected_tests as ct
 import corrected_tests.formula.api as ctf
+
+CHANGERS = {"catch_warnings", "simplefilter", "filterwarnings", "resetwarnings"}
+
+
+def test_the_library_never_changes_the_filters():
+    uses = [
+        f"{path.name}:{node.lineno}"
+        for path in Path(ct.__file__).parent.rglob("*.py")
+        if "warnings" in (source := path.read_text(encoding="utf-8"))
+        for node in ast.walk(ast.parse(source))
+        if {getattr(node, field, None) for field in ("attr", "id", "name")} & CHANGERS
+    ]
+    assert not uses
 
 
 def test_formulas_in_threads_leave_the_filters_alone():

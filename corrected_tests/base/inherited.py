@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -21,6 +21,8 @@ class InheritedMethods:
     """The part of `CorrectedInference` that guards what statsmodels' Results classes supply."""
 
     model: Any
+    use_t: bool
+    wald_test: Callable[..., Any]
 
     @property
     def _parameter_names(self) -> Sequence[Any]:
@@ -161,10 +163,10 @@ class InheritedMethods:
         Returns
         -------
         WaldTestResults
-            As in statsmodels. Its ``table`` has a row for each test.
+            As in statsmodels. Its ``table`` has a row for each test, which is NaN for a term that
+            differences or fixed effects remove.
         """
-        results: Any = self
-        terms = _term_restrictions(results.model, len(results.params))
+        terms = _term_restrictions(self.model, len(self._parameter_names))
         tests: list[tuple[str, Restrictions]] = [
             (name, rows) for name, rows in terms if len(rows) > 1 or (len(rows) and not skip_single)
         ]
@@ -173,17 +175,20 @@ class InheritedMethods:
                 raise OptionError(f"No term's name contains {part!r}. Correct combine_terms.")
             tests.append((part, np.vstack(chosen)))
         tests += extra_constraints or ()
-        outcomes = [results.wald_test(rows, scalar=scalar) for _, rows in tests]
         table = pd.DataFrame(
-            {
-                "statistic": [test.statistic for test in outcomes],
-                "pvalue": [test.pvalue for test in outcomes],
-                "df_constraint": [int(t.df_num if results.use_t else t.df_denom) for t in outcomes],
-                **({"df_denom": [test.df_denom for test in outcomes]} if results.use_t else {}),
-            },
+            [self._term_row(rows, scalar) for _, rows in tests],
             [name for name, _ in tests],
+            ["statistic", "pvalue", "df_constraint", "df_denom"],
         )
-        return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=table)
+        if not self.use_t:
+            return WaldTestResults(None, "chi2", None, table=table.iloc[:, :3])
+        return WaldTestResults(None, "F", None, table=table)
+
+    def _term_row(self, rows: Restrictions, scalar: bool) -> tuple[float, float, int, float]:
+        """Return a term's statistic, its p-value and its two degrees of freedom."""
+        test = self.wald_test(rows, scalar=scalar)
+        count = test.df_num if self.use_t else test.df_denom
+        return test.statistic, test.pvalue, int(count), test.df_denom
 
 
 def _term_restrictions(model: Model, count: int) -> list[tuple[str, FloatArray]]:
