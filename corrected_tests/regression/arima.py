@@ -316,7 +316,7 @@ class ARIMAGLS(GLSModel):
     ) -> Average:
         design, endog, exog = self._design, self.endog[self._order], self.exog[self._order]
         shocks = feedback.innovations_of(
-            self._drivers, design, endog, exog, self.period, nsim, seed
+            self._drivers, design, endog, exog, self.dynamics.lags, self.period, nsim, seed
         )
         return DynamicAverage(
             design, endog[:, None], self._dynamic_families, self.dynamics.lags, shocks, given,

@@ -25,19 +25,21 @@ _LEVEL = 0.004
 _FEWEST_DF = 4
 # A column that changes course in fewer rows is a dummy for an event, or a broken trend.
 _FEWEST_TURNS = 8
-# A smooth curve's fourth differences are below this share of its first.
+# A smooth curve's fourth differences are below this share of the spread of its first.
 _SMOOTH = 0.1
 _ROWS_COMPARED, _ROWS_TESTED = 300, 5000
 
 
 def is_random(columns: FloatArray, steps: IntArray) -> BoolArray:
     """Mark the (rows, columns) that may have innovations, unlike trends, steps and seasons."""
-    changes = np.diff(columns, axis=0) / np.maximum(steps[1:], 1)[:, None]
+    changes = np.diff(columns, axis=0)
     changes[steps[1:] != 1] = np.nan
     size = np.fmax.reduce(np.abs(changes), axis=0, initial=0.0)
     turns = (np.abs(np.diff(changes, axis=0)) > 1e-9 * size).sum(axis=0)
     rough = np.nansum(np.abs(np.diff(changes, 3, axis=0)), axis=0)
-    random = (turns >= _FEWEST_TURNS) & (rough > _SMOOTH * np.nansum(np.abs(changes), axis=0))
+    count = max(int(np.sum(steps[1:] == 1)), 1)
+    spread = np.nansum(np.abs(changes - np.nansum(changes, axis=0) / count), axis=0)
+    random = (turns >= min(_FEWEST_TURNS, 0.7 * count)) & (rough > _SMOOTH * spread)
     if random.any():
         # A season repeats itself, and a sine wave's second difference is a multiple of it.
         earlier, paired = lagged_rows(steps, np.array(RESPONSE_LAGS[1:]))

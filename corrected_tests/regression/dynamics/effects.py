@@ -75,9 +75,7 @@ def transfer_of(
             "the response as a term of the formula."
         )
     numerators = _numerators(dynamics, variable, [label_text(name) for name in names], namespace)
-    feedback = np.zeros((len(names), len(lags.denominator)))
-    feedback[lags.columns] = lags.numerators
-    transfer = Transfer(numerators, lags.denominator, feedback, response)
+    transfer = Transfer(numerators, lags.denominator, lags.by_parameter(len(names)), response)
     main = next(iter(dynamics.response), (response,))[0]
     left = polynomial_of(dynamics.response, main) if dynamics.response else lags.denominator
     if len({name for name, _ in dynamics.response}) > 1 or not left[1:].any():

@@ -1,7 +1,7 @@
 """The innovations of predetermined variables, from a model of each one's own past.
 
 If x enters only by its lags, this period's innovation of x takes up the part of the error that
-moves x, and what remains is independent of x (Amihud and Hurvich 2004). The innovation depends on
+moves x, and what remains is independent of x. The innovation depends on
 x's own process, so that is fitted as the response's is: on the same regressors, with its own lags
 among them, and averaged over the families of errors.
 """
@@ -9,6 +9,7 @@ among them, and averaged over the families of errors.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,11 @@ from ...simulation import generator
 from .. import errors
 from ..estimation.design import Design
 from ..inference.averaging import Family
+from ..inference.mixture import Mixture
 from ..parts import Parts
 from .lags import Driver, Filter, OwnLags, fit_line
 from .mixture import Innovations, dynamic_mixture, node_count
-from .nodes import POINTS
+from .nodes import POINTS, Loop
 
 _STREAM = 12
 _FEWEST_DF = 2
@@ -36,21 +38,47 @@ def with_white_noise(families: Sequence[Family], parts: Parts) -> list[Family]:
     return [Family(parts.around(SARIMA((0, 0, 0))), prior), *families]
 
 
-def own_model(driver: Driver, exog: FloatArray) -> tuple[BoolArray, FloatArray, OwnLags]:
-    """Return the rows of a variable's own equation, its regressors, and its lags among them."""
-    seen = np.isfinite(driver.values)
-    filters, columns = dict(driver.filters), exog[seen]
-    if not Design.of(exog, Layout(np.ones(len(exog), np.int64))).has_constant:
-        columns = np.column_stack([columns, np.ones(len(columns))])
-    if np.isfinite(driver.previous[seen]).all() and fit_line(driver.previous, exog)[1] > 1e-12:
-        filters[columns.shape[1]] = Filter(np.array([0.0, 1.0]), np.ones(1))
-        columns = np.column_stack([columns, driver.previous[seen]])
-    # A dummy can be zero in all the rows that are left.
-    scaled = columns / np.abs(columns).max(axis=0, initial=1e-300)
-    sizes = np.abs(np.linalg.qr(scaled, mode="r").diagonal())
-    kept = np.flatnonzero(sizes > 1e-10).tolist()
+class _OwnModel(NamedTuple):
+    """A variable's own equation, on the rows in which it was `seen`."""
+
+    seen: BoolArray
+    design: Design
+    lags: OwnLags
+    #: (its parameters, lag): what each adds to the weights of the response's past.
+    back: FloatArray
+
+
+class _Shock(NamedTuple):
+    """An innovation's mean, draws of its coordinates on the regressors, and their loop."""
+
+    mean: FloatArray
+    draws: FloatArray
+    loop: Loop
+
+
+def _own_model(driver: Driver, design: Design, exog: FloatArray, lags: OwnLags) -> _OwnModel:
+    """Take the model's regressors, with a constant and the variable's last value if they lack."""
+    seen, filters = np.isfinite(driver.values), dict(driver.filters)
+    columns = np.column_stack([exog, np.ones(len(exog)), driver.previous])[seen]
+    filters[columns.shape[1] - 1] = Filter(np.array([0.0, 1.0]), np.ones(1))
+    kept = _independent(columns)
+    periods = np.cumsum(design.steps)[seen]
+    own = Design.of(columns[:, kept], Layout(np.diff(periods, prepend=periods[0])))
     filters = {kept.index(column): each for column, each in filters.items() if column in kept}
-    return seen, columns[:, kept], OwnLags.of(filters)
+    return _OwnModel(seen, own, OwnLags.of(filters), lags.by_parameter(columns.shape[1])[kept])
+
+
+def _independent(columns: FloatArray) -> list[int]:
+    """Return the complete columns that those before them do not span."""
+    kept, basis = [], np.empty((len(columns), 0))
+    for number, column in enumerate(columns.T):
+        left = column = column / np.abs(column).max(initial=1e-300)
+        for _ in range(2):
+            left = left - basis @ (basis.T @ left)
+        if (size := np.linalg.norm(left)) > 1e-11 * np.linalg.norm(column):
+            kept.append(number)
+            basis = np.column_stack([basis, left / size])
+    return kept
 
 
 def check_rows(names: Sequence[str], drivers: Sequence[Driver], design: Design, spare: int) -> None:
@@ -70,68 +98,67 @@ def innovations_of(
     design: Design,
     endog: FloatArray,
     exog: FloatArray,
+    lags: OwnLags,
     period: int | None,
     nsim: int,
     seed: int,
 ) -> Innovations | None:
     """Return the drivers' innovations. `endog` and `exog` are the model's, in time order."""
-    found = [
-        _draw(driver, design, design.residuals(endog), exog, period, nsim, seed, number)
-        for number, driver in enumerate(drivers)
-    ]
-    kept: list[tuple[FloatArray, FloatArray]] = []
-    # An identity among the variables leaves one of them without a shock of its own.
-    for mean, draws in filter(None, found):
-        if fit_line(mean, np.column_stack([exog, *(each for each, _ in kept)]))[1] > 1e-9:
-            kept.append((mean, draws))
-    return (
-        Innovations(*(np.stack(each, axis=-1) for each in zip(*kept, strict=True)))
-        if kept
-        else None
-    )
+    kept: list[_Shock] = []
+    for number, driver in enumerate(drivers):
+        own = _own_model(driver, design, exog, lags)
+        values = driver.values[own.seen, None]
+        if np.abs(own.design.residuals(values)).max() <= 1e-9 * np.ptp(values):
+            continue
+        parts = Parts(own.design.layout, (), None, False, None, None)
+        serial = errors.families(own.design, parts, SARIMA((1, 0, 1)), period, True)
+        families = with_white_noise(serial, parts)
+        mixture, _ = dynamic_mixture(own.design, values, families, own.lags, None, nsim, seed)
+        count, stream = node_count(nsim, design.k) * POINTS, generator(seed, _STREAM, number)
+        mean, draws, params = _draw(own, values, mixture, families, design.basis, count, stream)
+        # Where the next value was not seen, as in an array's last row, the residual predicts it.
+        residuals, unseen = design.residuals(endog), ~own.seen
+        mean[unseen] = residuals[unseen] * fit_line(mean[own.seen], residuals[own.seen, None])[0]
+        draws += mean[unseen] @ design.basis[unseen]
+        # An identity among the variables leaves one of them without a shock of its own.
+        if fit_line(mean, np.column_stack([exog, *(each.mean for each in kept)]))[1] > 1e-9:
+            forth = OwnLags.of(driver.filters).by_parameter(exog.shape[1])
+            loop = Loop(forth, own.lags.polynomial(params), params @ own.back)
+            kept.append(_Shock(mean, draws, loop))
+    if not kept:
+        return None
+    means, draws, loops = zip(*kept, strict=True)
+    closed = [loop for loop in loops if loop.forth.any() and loop.back.any()]
+    return Innovations(np.stack(means, axis=-1), np.stack(draws, axis=-1), closed)
 
 
 def _draw(
-    driver: Driver,
-    design: Design,
-    residuals: FloatArray,
-    exog: FloatArray,
-    period: int | None,
-    nsim: int,
-    seed: int,
-    number: int,
-) -> tuple[FloatArray, FloatArray] | None:
-    """Return one innovation's mean, and draws of its coordinates; None if there is no shock."""
-    seen, columns, lags = own_model(driver, exog)
-    periods = np.cumsum(design.steps)[seen]
-    layout = Layout(np.diff(periods, prepend=periods[0]))
-    own, values = Design.of(columns, layout), driver.values[seen, None]
-    if np.abs(own.residuals(values)).max() <= 1e-9 * np.ptp(values):
-        return None
-    parts = Parts(layout, (), None, False, None, None)
-    families = with_white_noise(errors.families(own, parts, SARIMA((1, 0, 1)), period, True), parts)
-    mixture, _ = dynamic_mixture(own, values, families, lags, None, nsim, seed)
+    own: _OwnModel,
+    values: FloatArray,
+    mixture: Mixture,
+    families: Sequence[Family],
+    basis: FloatArray,
+    count: int,
+    stream: np.random.Generator,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Draw a variable's model, and whiten its errors at each draw.
 
-    stream, count = generator(seed, _STREAM, number), node_count(nsim, design.k) * POINTS
-    levels = (np.arange(count) + stream.random()) / count
-    drawn = np.searchsorted(np.cumsum(mixture.weights[:, 0]), levels).clip(
-        max=len(mixture.nodes) - 1
-    )
-    noise = stream.standard_normal((count, own.k)) * np.sqrt(mixture.scale[drawn])
-    coordinates = mixture.coordinates[drawn, :, 0] + np.einsum(
-        "nab,nb->na", mixture.factors[drawn], noise
-    )
-    total, draws = np.zeros(own.nobs), np.empty((count, design.k))
+    Returns the innovations' mean, each draw's coordinates of them on `basis`, and its parameters.
+    """
+    design, levels = own.design, (stream.permutation(count) + stream.random()) / count
+    drawn = np.searchsorted(np.cumsum(mixture.weights[:, 0]), levels)
+    drawn = drawn.clip(max=len(mixture.nodes) - 1)
+    noise = stream.standard_normal((count, design.k)) * np.sqrt(mixture.scale[drawn])
+    coordinates = np.einsum("nab,nb->na", mixture.factors[drawn], noise)
+    coordinates += mixture.coordinates[drawn, :, 0]
+    mean, draws = np.zeros(len(basis)), np.empty((count, basis.shape[1]))
     family = np.asarray(mixture.family)[drawn]
     for kind in np.unique(family):
         process, members = families[kind].process, np.flatnonzero(family == kind)
-        for part in np.array_split(members, -(-len(members) * own.nobs // _MOST_CELLS)):
-            shocks = np.ascontiguousarray((values - own.basis @ coordinates[part].T)[:, None])
-            process.filter(layout, mixture.nodes[drawn[part], : process.size], shocks)
-            total += shocks[:, 0].sum(axis=1)
-            draws[part] = shocks[:, 0].T @ design.basis[seen]
-    mean = np.zeros(design.nobs)
-    mean[seen] = total / count
-    # Where the next value was not seen, as in the last row of an array, the residual predicts it.
-    mean[~seen] = residuals[~seen] * fit_line(mean[seen], residuals[seen, None])[0]
-    return mean, stream.permutation(draws + mean[~seen] @ design.basis[~seen])
+        pieces = min(-(-len(members) * design.nobs // _MOST_CELLS), len(members))
+        for part in np.array_split(members, pieces):
+            shocks = np.ascontiguousarray((values - design.basis @ coordinates[part].T)[:, None])
+            process.filter(design.layout, mixture.nodes[drawn[part], : process.size], shocks)
+            mean[own.seen] += shocks[:, 0].sum(axis=1) / count
+            draws[part] = shocks[:, 0].T @ basis[own.seen]
+    return mean, draws, coordinates @ design.to_params.T

@@ -64,6 +64,12 @@ class OwnLags:
     def __len__(self) -> int:
         return len(self.columns)
 
+    def by_parameter(self, count: int) -> FloatArray:
+        """Return the numerators as a row for each of `count` parameters, most of them zero."""
+        rows = np.zeros((count, len(self.denominator)))
+        rows[self.columns] = self.numerators
+        return rows
+
     def polynomial(self, params: FloatArray) -> FloatArray:
         """Return the response's autoregressive polynomial, for each row of `params`."""
         return self.denominator - params[..., self.columns] @ self.numerators

@@ -35,11 +35,13 @@ class Innovations(NamedTuple):
     means: FloatArray
     #: (points, k, variables): draws of their coordinates on the regressors.
     coordinates: FloatArray
+    #: For those that the lags of the response may drive in turn.
+    loops: Sequence[steps.Loop]
 
 
 @dataclass
 class ContourF(IntegratedF):
-    """The mixture's mass that is farther from its mean than the null is, by its covariance.
+    """The mixture's mass that is farther from its centre than the null is, by its spread.
 
     With one node this is the exact F test. Averaging the nodes' own F tests would not do here,
     since each takes its phi as known. A node's distance is matched by F(`shapes`, df).
@@ -78,11 +80,9 @@ class DynamicMixture(Mixture):
         weights /= weights.sum()
         rows = orthonormal_rows(question.restriction)
         effects = self.effects(rows)[:, :, 0]
-        centre = effects @ weights
-        moved = effects - centre[:, None]
-        cov = covariance_of(self.factors, rows) @ (weights * self.scale[:, 0])
-        whiten = np.linalg.inv(np.linalg.cholesky(cov + (moved * weights) @ moved.T))
-        moved, within = whiten @ moved, covariance_of(self.factors, whiten @ rows) * self.scale.T
+        centre, whiten = _metric(effects, covariance_of(self.factors, rows) * self.scale.T, weights)
+        moved = whiten @ (effects - centre[:, None])
+        within = covariance_of(self.factors, whiten @ rows) * self.scale.T
         # The mean and half the variance of |moved + error|^2 at each node.
         mean = (moved**2).sum(axis=0) + np.trace(within)
         half = (within**2).sum(axis=(0, 1)) + 2 * np.einsum("an,abn,bn->n", moved, within, moved)
@@ -97,6 +97,24 @@ class DynamicMixture(Mixture):
         return ContourF(
             weights, *terms, question.size, self.df, name, self.halves, shapes=mean**2 / half
         )
+
+
+def _metric(
+    effects: FloatArray, covs: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the centre of (r, nodes) effects, and a matrix that whitens their spread.
+
+    Far nodes count for less, or a few of them would stretch it and cost power.
+    """
+    shares = weights
+    for _ in range(3):
+        centre = effects @ shares
+        moved = effects - centre[:, None]
+        whiten = np.linalg.inv(np.linalg.cholesky(covs @ shares + (moved * shares) @ moved.T))
+        distances = ((whiten @ moved) ** 2).sum(axis=0) + np.tensordot(whiten.T @ whiten, covs)
+        shares = weights / (len(effects) + distances)
+        shares /= shares.sum()
+    return centre, whiten
 
 
 @dataclass(frozen=True)
@@ -150,7 +168,13 @@ def dynamic_mixture(
         nodes, own = steps.draw_lags(nodes, rows, lags.denominator.sum(), span, stream)
         traces = steps.lag_traces(design, rows, parents.by_process([f.process for f in families]))
         polynomials = lags.polynomial(nodes.means @ design.to_params.T)
-        logs += steps.adjusted(own, steps.adjustment(polynomials, traces[parent]))
+        gains = steps.adjustment(polynomials, traces[parent])
+        for loop in innovations.loops if innovations else ():
+            nodes, gain = steps.close_loop(
+                nodes, polynomials, loop, design.to_params, traces[parent]
+            )
+            gains += gain
+        logs += steps.adjusted(own, gains)
 
     mixture = _flatten(parents, parent, nodes, logs, inflation)
     levels, drifts = (None if each is None else each[:k] for each in (guard.levels, guard.drifts))

@@ -42,6 +42,8 @@ EXPLOSIVE_DENSITY = 0.02
 #: has more power without feedback, and rejects more often with moderate feedback (dynamics.size).
 NO_FEEDBACK = 0.5
 
+# Gauss and Hermite's places and weights for a standard normal.
+_THREE_POINTS = (-(3**0.5), 0.0, 3**0.5), (1 / 6, 2 / 3, 1 / 6)
 _LONGEST_SUM = 2000
 _MOST_CELLS = 1 << 22
 
@@ -53,6 +55,16 @@ class Conditional(NamedTuple):
     factors: FloatArray
     scale: FloatArray
     df: int
+
+
+class Loop(NamedTuple):
+    """How a variable x and the response drive each other, as polynomials in the lag."""
+
+    #: (k, lag): what each parameter adds to the weights B of x in the response's equation.
+    forth: FloatArray
+    #: (points, lag): draws of x's own polynomial, and of the response's weights K in x's equation.
+    own: FloatArray
+    back: FloatArray
 
 
 def thin(
@@ -172,6 +184,8 @@ def _log_prior(persistence: FloatArray, span: int) -> FloatArray:
     """Return the arcsine density, flat below 0, with its peak gathered at the unit root."""
     root = persistence.clip(0, 1 - 1 / span)
     prior = 1 / (np.pi * np.sqrt(1 - root**2))
+    # One lag would be explosive below -1, and several seldom add up to less.
+    prior[persistence < -1] = EXPLOSIVE_DENSITY
     prior[:, STATIONARY] = UNIT_ROOT_MASS * np.sqrt(2 / span) / np.pi
     prior[:, STATIONARY + 1 :] = EXPLOSIVE_DENSITY
     return np.log(prior)
@@ -226,6 +240,43 @@ def adjustment(polynomials: FloatArray, traces: FloatArray) -> FloatArray:
         powers.append(power.clip(-degree, degree))
         total += trace[:, None] / j * powers[-1]
     return total
+
+
+def close_loop(
+    points: Conditional,
+    polynomials: FloatArray,
+    loop: Loop,
+    to_params: FloatArray,
+    traces: FloatArray,
+) -> tuple[Conditional, FloatArray]:
+    """Add what a(phi) gains when the response also drives x, and return it with the moved points.
+
+    The two equations' polynomial is then A A_x - B K, so the bias reaches x's coefficients too.
+    They are normal at a point, and three values of their sum give the gain's mean and its pull.
+    """
+    own, back = (each.reshape(*polynomials.shape[:2], -1) for each in (loop.own, loop.back))
+    forth = to_params.T @ loop.forth
+    total = forth.sum(axis=1) if loop.forth.sum(axis=1).any() else forth[:, loop.forth.any(0)][:, 0]
+    spread = total @ points.factors
+    move = np.einsum("nab,nb->na", points.factors, spread) / np.linalg.norm(spread, axis=1)[:, None]
+    moves = np.sqrt(points.scale)[:, :, None] * move[:, None]
+    length = max(polynomials.shape[2] + own.shape[2], forth.shape[1] + back.shape[2]) - 1
+    apart, logs = _product(polynomials, own, length), []
+    for place, weight in zip(*_THREE_POINTS, strict=True):
+        joint = apart - _product((points.means + place * moves) @ forth, back, length)
+        logs.append(np.log(weight) + adjustment(joint, traces))
+    mass = special.logsumexp(logs, axis=0)
+    pull = np.tensordot(_THREE_POINTS[0], np.exp(logs - mass), 1)
+    moved = points._replace(means=points.means + pull[:, :, None] * moves)
+    return moved, mass - adjustment(apart, traces)
+
+
+def _product(first: FloatArray, second: FloatArray, length: int) -> FloatArray:
+    """Multiply the polynomials on the last axis."""
+    product = np.zeros((*first.shape[:2], length))
+    for lag in np.flatnonzero(first.any(axis=(0, 1))):
+        product[:, :, lag : lag + second.shape[2]] += first[:, :, lag, None] * second
+    return product
 
 
 def adjusted(logs: FloatArray, gains: FloatArray) -> FloatArray:
