@@ -136,6 +136,8 @@ def _about_average(evidence: Evidence, average: Average) -> list[str]:
     notes = [
         f"The errors' families, by weight: {', '.join(shares)}. {_in_words(evidence, average)}"
     ]
+    if is_given := len(ranked) == 1:
+        notes = [f"Errors: {describe_errors(average.single.fit)}."]
     rows, fit = np.eye(len(labels)), average.fit
     involved = [
         average.guard.involves_level(row[None] @ fit.to_params) for row in rows[~fit.removed]
@@ -143,7 +145,7 @@ def _about_average(evidence: Evidence, average: Average) -> list[str]:
     levels = np.zeros(len(labels), dtype=bool)
     levels[~fit.removed] = np.array(involved, dtype=bool) & (average.unit_root_weight > 0)
     tested = np.flatnonzero(~levels & ~fit.removed)
-    if tested.size:
+    if tested.size and not is_given:
         notes.append(_dependence(evidence, average, tested))
     if levels.any():
         test = evidence.t_test(rows[levels][:_MOST_NAMES], level="stationary")
