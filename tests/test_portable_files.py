@@ -70,7 +70,7 @@ def test_no_name_of_pandas_is_saved():
     assert b"pandas._libs" not in payload
 
 
-@pytest.mark.parametrize("name", ["zoned_days"])
+@pytest.mark.parametrize("name", ["yearly_periods", "zoned_days"])
 def test_fits_saved_under_an_older_pandas_forecast(name):
     res, then = load_pickle(OLD / f"{name}.pickle"), json.loads((OLD / "results.json").read_text())
     assert_allclose(res.pvalues, then[name]["pvalues"], rtol=1e-6)

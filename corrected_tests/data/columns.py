@@ -26,6 +26,13 @@ _NUMBER_AS_TEXT = re.compile(
     r"[-+\u2212(]?[$\u20ac\u00a3]?\s*[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[%$\u20ac\u00a3)]?"
 )
 _MISSING_AS_TEXT = {"", "-", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+_LOGARITHM = re.compile(r"\b(log|log2|log10|logit)\(")
+_LOGARITHM_OF_ZERO = (
+    "That is the logarithm of 0, and leaving such rows out would bias the estimates. If it is the "
+    "outcome, model the counts themselves, with exposure= for a rate: use ARIMAGLM "
+    "(ctf.arimaglm), or give interrupted_time_series or event_study family='poisson', or "
+    "'binomial' with trials=. For a regressor, use a function that is finite at 0, as np.log1p is."
+)
 
 
 def is_pandas(values: object) -> bool:
@@ -145,6 +152,8 @@ def complete_rows(
             if np.isnan(value)
             else "Correct it, or set it to NaN and pass missing='drop'."
         )
+        if value == -np.inf and _LOGARITHM.search(str(names[column])):
+            remedy = _LOGARITHM_OF_ZERO
         raise MissingValueError(
             f"Column {names[column]!r} holds {'NaN' if np.isnan(value) else value} at row "
             f"{row if labels is None else labels[row]}. {remedy}"
