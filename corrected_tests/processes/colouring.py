@@ -76,18 +76,11 @@ class Continued(NamedTuple):
         if self.layout.log_sd is not None and not self.process.integrated:
             scale = np.exp(self.layout.log_sd[self.nobs :])
         combs = np.column_stack([steps[:, None] % width == np.arange(width), trial])
-        responses = self.errors(combs[:, :, None]) / scale[:, None, None]
-        moving = responses.copy()
-        for lag in np.flatnonzero(ar.any(axis=1))[1:]:
-            moving[lag:] += ar[lag] * responses[:-lag]
-        band, left = np.zeros((self.horizon, width, len(self.nodes))), moving[:, -1]
-        for lag in range(width):
-            shocks = steps[: self.horizon - lag]
-            band[shocks, lag] = moving[shocks + lag, shocks % width]
-            left[lag:] -= band[shocks, lag] * trial[shocks, None]
-        if (np.abs(left) > 1e-7 * np.abs(responses).max(axis=(0, 1))).any():
+        responses, ar = self.errors(combs[:, :, None]), np.ascontiguousarray(ar)
+        band, misfit = _read_band(responses, ar, scale, trial)
+        if (misfit > 1e-7 * np.abs(responses[:, -1] / scale[:, None]).max(axis=0)).any():
             return None
-        return Banded(band, np.ascontiguousarray(ar), scale)
+        return Banded(band, ar, scale)
 
 
 def _recursion(process: ErrorProcess, nodes: FloatArray) -> FloatArray | None:
@@ -148,6 +141,32 @@ class Banded:
 
 
 @kernel
+def _read_band(
+    responses: FloatArray, ar: FloatArray, scale: FloatArray, trial: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Apply a(B) to the combs' responses, and add how far the band misses the last column's."""
+    horizon, columns, lanes = responses.shape
+    width = columns - 1
+    band, misfit = np.zeros((horizon, width, lanes)), np.zeros(lanes)
+    moving, is_used = np.zeros((columns, lanes)), np.array([lag.any() for lag in ar])
+    for t in range(horizon):
+        moving[:] = 0.0
+        for lag in range(min(width, t + 1)):
+            for c in range(columns if is_used[lag] else 0):
+                row, given, factor = moving[c], responses[t - lag, c], 1 / scale[t - lag]
+                for i in range(lanes):
+                    row[i] += factor * ar[lag, i] * given[i]
+        for lag in range(min(width, t + 1)):
+            entry, row = band[t - lag, lag], moving[(t - lag) % width]
+            for i in range(lanes):
+                entry[i] = row[i]
+                moving[width, i] -= row[i] * trial[t - lag]
+        for i in range(lanes):
+            misfit[i] = max(misfit[i], abs(moving[width, i]))
+    return band, misfit
+
+
+@kernel
 def _variances(band: FloatArray, ar: FloatArray, scale: FloatArray) -> FloatArray:
     """Return the (2, horizon, nodes) variances of the errors and of their running sum S.
 
@@ -155,27 +174,30 @@ def _variances(band: FloatArray, ar: FloatArray, scale: FloatArray) -> FloatArra
     scale[t] x[0]. `cov` is the lower triangle of its covariance, and `cross` that with S.
     """
     horizon, width, lanes = band.shape
-    found, lagged = np.zeros((2, horizon, lanes)), np.zeros(width + 1)
-    for i in range(lanes):
-        cov, cross = np.zeros((width + 1, width + 1)), np.zeros(width + 1)
-        first, shock, total = np.zeros(width + 1), np.zeros(width), 0.0
-        for j in range(width):
-            lagged[j] = ar[j, i]
-        for t in range(horizon):
-            carried = cross[0]
-            for j in range(width):
-                first[j], shock[j] = cov[j, 0], band[t, j, i]
-            for a in range(width):
-                cross[a] = cross[a + 1] - lagged[a + 1] * carried
-                moved = first[a + 1] - lagged[a + 1] * first[0]
-                for b in range(a + 1):
-                    entry = cov[a + 1, b + 1] - lagged[a + 1] * first[b + 1]
-                    cov[a, b] = entry - lagged[b + 1] * moved + shock[a] * shock[b]
-            found[0, t, i] = scale[t] ** 2 * cov[0, 0]
-            total += 2 * scale[t] * cross[0] + found[0, t, i]
-            found[1, t, i] = total
-            for a in range(width):
-                cross[a] += scale[t] * cov[a, 0]
+    found, cov = np.zeros((2, horizon, lanes)), np.zeros((width + 1, width + 1, lanes))
+    lagged, cross = np.zeros((width + 1, lanes)), np.zeros((width + 1, lanes))
+    total, moved = np.zeros(lanes), np.zeros(lanes)
+    lagged[:width] = ar
+    for t in range(horizon):
+        first, carried = cov[:, 0].copy(), cross[0].copy()
+        for a in range(width):
+            own_lag, own_shock = lagged[a + 1], band[t, a]
+            for i in range(lanes):
+                moved[i] = first[a + 1, i] - own_lag[i] * first[0, i]
+                cross[a, i] = cross[a + 1, i] - own_lag[i] * carried[i]
+            for b in range(a + 1):
+                new, old, column = cov[a, b], cov[a + 1, b + 1], first[b + 1]
+                lag, shock = lagged[b + 1], band[t, b]
+                for i in range(lanes):
+                    entry = old[i] - own_lag[i] * column[i] - lag[i] * moved[i]
+                    new[i] = entry + own_shock[i] * shock[i]
+        for i in range(lanes):
+            found[0, t, i] = scale[t] ** 2 * cov[0, 0, i]
+            total[i] += 2 * scale[t] * cross[0, i] + found[0, t, i]
+            found[1, t, i] = total[i]
+        for a in range(width):
+            for i in range(lanes):
+                cross[a, i] += scale[t] * cov[a, 0, i]
     return found
 
 

@@ -35,8 +35,9 @@ from .design import EventDesign
 from .estimates import Estimates
 
 _KINDS = ("auto", "averaged", "guarded", "integrated", "plain")
-# What needs a matrix at each node makes do with about so many nodes.
-_FEW_NODES = 256
+# Each node must be filtered again for every request, so at most about so many are kept, or nsim.
+# What needs a matrix at each node makes do with fewer (event_study.speed).
+_NODES, _FEW_NODES = 1200, 256
 # The degrees of freedom that stand for the normal distribution.
 _NORMAL_DF = 1e8
 
@@ -74,7 +75,8 @@ class Contrasts:
             mixture = references.mixture
             if stationary and mixture.unit_root is not None:
                 mixture = replace(mixture.take(~mixture.unit_root), unit_root=None)
-            self._nodes = Nodes(self._design, self._processes, mixture)
+            count = max(_NODES, references.nsim) if mixture.halves is not None else np.inf
+            self._nodes = Nodes(self._design, self._processes, _thinned(mixture, count))
         times = design.sample.places.times
         self._compared = np.isin(times[fitted_rows(design.fitted, results)], times[design.cells])
 
@@ -97,15 +99,7 @@ class Contrasts:
 
     @cached_property
     def _few_nodes(self) -> Nodes:
-        """Keep nodes evenly, by the root of their weights, so that the tails stay covered."""
-        mixture = self._nodes.mixture
-        if len(mixture.nodes) <= _FEW_NODES:
-            return self._nodes
-        roots = np.sqrt(mixture.weights[:, 0])
-        chances = np.minimum(_FEW_NODES * roots / roots.sum(), 1.0)
-        kept = np.diff(np.floor(chances.cumsum() + 0.5), prepend=0) > 0
-        weights = mixture.weights / np.where(kept, chances, 1.0)[:, None]
-        return self._nodes._replace(mixture=replace(mixture, weights=weights).take(kept))
+        return self._nodes._replace(mixture=_thinned(self._nodes.mixture, _FEW_NODES))
 
     @cached_property
     def _surveys(self) -> list[Nodes]:
@@ -279,6 +273,18 @@ class Contrasts:
     def _typical(self, variances: FloatArray) -> FloatArray:
         mixture = self._few_nodes.mixture
         return np.exp(np.log(variances * mixture.scale[:, 0]) @ mixture.weights[:, 0])
+
+
+def _thinned(mixture: Mixture, count: float) -> Mixture:
+    """Keep nodes evenly, by the root of their weights, so that the tails stay covered."""
+    if len(mixture.nodes) <= count:
+        return mixture
+    roots = np.sqrt(mixture.weights[:, 0])
+    chances = np.minimum(count * roots / roots.sum(), 1.0)
+    kept = np.diff(np.floor(chances.cumsum() + 0.5), prepend=0) > 0
+    return replace(mixture, weights=mixture.weights / np.where(kept, chances, 1)[:, None]).take(
+        kept
+    )
 
 
 def _factors(covariances: FloatArray) -> FloatArray:

@@ -116,6 +116,14 @@ class Forecast(LabelledForecast):
         batches = source.outlook.each(source.uncertainty, running=self._running)
         return source.limits(batches, len(self._order), alpha)[self._order]
 
+    @property
+    def levels(self) -> IntArray:
+        """The number of each row's level of ``variance_by``.
+
+        :meta private:
+        """
+        return self._source.outlook.levels
+
     def cumulative(self) -> Forecast:
         """Return the forecasts of each series' running total, from its first step on."""
         self._require_steps("cumulative")

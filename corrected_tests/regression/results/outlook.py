@@ -141,6 +141,15 @@ class Outlook:
         return np.where(np.isin(times, seen), numbers, len(seen) + later).astype(np.int64)
 
     @property
+    def levels(self) -> IntArray:
+        """The number of each new row's level of ``variance_by``; 0 if the model has none."""
+        levels = np.zeros(len(self.order), np.int64)
+        for own in self._series:
+            if own.layout.levels is not None:
+                levels[own.rows] = own.layout.levels[own.nobs + own.steps]
+        return levels
+
+    @property
     def _periods(self) -> int:
         if self._layout.periods is None:
             return 0

@@ -225,6 +225,7 @@ class Predictions:
             "steps": np.zeros(count, np.int64),
             "elapsed": np.zeros(count),
             "periods": np.arange(count),
+            "noise": known.get("noise"),
         }
         return replace(own, **{**known, **lone})
 
