@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -301,12 +301,3 @@ class ErrorProcess(ABC):
         """Return the derivatives of log det V, and the information, at each node."""
         each = (differences.log_det_terms(self, layout, node) for node in nodes)
         return LogDetTerms(*map(np.array, zip(*each, strict=True)))
-
-    def forecasts(
-        self, past: Layout, future: Layout, values: FloatArray, nodes: FloatArray
-    ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Yield, for each future row of one series, its prediction and that one's variance.
-
-        Each column of `values` is predicted as if it were the errors: (nodes, columns).
-        """
-        return lanes.forecasts(self, past, future, values, nodes)

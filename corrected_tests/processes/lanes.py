@@ -1,4 +1,4 @@
-"""GLS and forecasts at many nodes side by side, for any process.
+"""GLS at many nodes side by side, for any process.
 
 Nodes are the last axis, called lanes, so that kernels can take them a pack at a time.
 """
@@ -13,10 +13,8 @@ import numpy as np
 
 from .. import _packs
 from .._jit import lean_kernel
-from .._options import check_limit
 from .._packs import WIDTH, load, put, root, spread, store, take
 from .._typing import FloatArray, IntArray
-from ..limits import MAX_FILTERED_HORIZON
 from .layout import Layout
 from .records import NodeFits
 
@@ -134,32 +132,3 @@ def _fit(
                     entry -= load(gram, a * width + c) * load(inverse, c)
                 store(inverse, a, entry * load(gram, a * width + a))
                 put(factors, a * k + b, node, load(inverse, a))
-
-
-def forecasts(
-    process: ErrorProcess, past: Layout, future: Layout, values: FloatArray, nodes: FloatArray
-) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """Predict by colouring the past's innovations, followed by zeros or by unit shocks."""
-    check_limit("The number of steps", future.nobs, MAX_FILTERED_HORIZON)
-    whole, nobs, horizon, columns = (
-        past.followed_by(future),
-        past.nobs,
-        future.nobs,
-        values.shape[1],
-    )
-    padded = np.zeros((whole.nobs, columns))
-    padded[:nobs] = values
-    shocks = np.zeros((whole.nobs, horizon))
-    shocks[nobs:] = np.eye(horizon)
-    means, variances = np.empty((horizon, len(nodes), columns)), np.empty((horizon, len(nodes)))
-    for part, white in chunks(padded, len(nodes)):
-        # The future is zero, so its prediction is minus what its innovations add to it.
-        process.filter(whole, nodes[part], white)
-        white[:nobs] = 0.0
-        process.filter(whole, nodes[part], white, colour=True)
-        means[:, part] = -white[nobs:].transpose(0, 2, 1)
-    for part, responses in chunks(shocks, len(nodes)):
-        process.filter(whole, nodes[part], responses, colour=True)
-        variances[:, part] = np.einsum("hsn,hsn->hn", responses[nobs:], responses[nobs:])
-    variances[process.absorbed(whole)[nobs:]] = np.inf
-    return zip(means, variances, strict=True)

@@ -5,6 +5,7 @@ from scipy import linalg
 
 from corrected_tests.processes import differences
 from corrected_tests.processes.arma11 import ARMA11
+from corrected_tests.processes.colouring import Continued
 from corrected_tests.processes.continuous import ContinuousAR1
 from corrected_tests.processes.parts import WithParts
 from corrected_tests.processes.records import Criterion
@@ -193,9 +194,11 @@ def test_derivatives_by_differences_equal_the_analytic_ones(monkeypatch):
 @pytest.mark.parametrize(("order", "seasonal"), ORDERS[1:8], ids=str)
 def test_forecasts_equal_the_dense_conditional_distribution(order, seasonal):
     process, own = SARIMA(order, seasonal), np.flatnonzero(GROUPS == 0)
-    nodes, (past, future) = nodes_of(process), np.split(own, [17])
-    rows = process.forecasts(LAYOUT.take(past), LAYOUT.take(future), VALUES[past], nodes)
-    means, variances = map(np.array, zip(*rows, strict=True))
+    nodes, past = nodes_of(process), own[:17]
+    series, values = Continued(process, LAYOUT.take(own), 17, nodes), VALUES[own].copy()
+    values[17:] = 0.0
+    means = -series.errors(series.innovations(values)).transpose(0, 2, 1)
+    variances = series.colouring().variances(running=False)
     for number, node in enumerate(nodes):
         covariance, free = sarima(process, node)
         free = linalg.orth(free[own]) if free.size else free

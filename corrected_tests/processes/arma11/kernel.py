@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..._jit import kernel, lean_kernel, subroutine
+from ..._jit import lean_kernel, subroutine
 from ..._typing import FloatArray, IntArray
 from ..records import NodeFits
 
@@ -105,23 +105,6 @@ def _whiten_slices(
     for draw in range(ar.size):
         log_det[draw] = fill_gains(steps, ar[draw], ma[draw], gains)
         apply_gains(gains, values[draw], out[draw], np.bool_(False))
-
-
-@kernel
-def predict_next(
-    steps: IntArray, values: FloatArray, ar: FloatArray, ma: FloatArray, out: FloatArray
-) -> FloatArray:
-    """Predict each column's next period at each node into `out`; return the excess variances."""
-    gains, excess, last = np.empty((steps.size, 3)), np.empty(ar.size), steps.size - 1
-    for node in range(ar.size):
-        fill_gains(steps, ar[node], ma[node], gains)
-        excess[node] = ma[node] ** 2 * (1 - gains[last, 0] ** 2)
-        for j in range(values.shape[1]):
-            state = 0.0
-            for t in range(steps.size):
-                state = gains[t, 1] * state + gains[t, 2] * (values[t, j] - state)
-            out[node, j] = state
-    return excess
 
 
 def gls_at_nodes(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -234,16 +234,6 @@ class ARMA11(ErrorProcess):
         terms = LogDetTerms(np.empty(nodes.shape), *np.zeros((2, len(nodes), 2, 2)))
         derivatives.log_det_terms(writable(layout.steps), *_split(nodes), *terms)
         return terms
-
-    def forecasts(
-        self, past: Layout, future: Layout, values: FloatArray, nodes: FloatArray
-    ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        (ar, ma), predictions = _split(nodes), np.empty((len(nodes), values.shape[1]))
-        excess = kernel.predict_next(writable(past.steps), writable(values), ar, ma, predictions)
-        stationary = (ar + ma) ** 2 / ((1 - ar) * (1 + ar))
-        for skipped in np.cumsum(future.steps) - 1:
-            carry = ar**skipped
-            yield carry[:, None] * predictions, 1 + carry**2 * excess + (1 - carry**2) * stationary
 
 
 def check_order(order: Sequence[int]) -> tuple[int, int]:
