@@ -16,7 +16,6 @@ from ..._typing import (
     Figure,
     FloatArray,
     Labelled,
-    Numbers,
     OneOrMore,
     RandomSource,
     Restrictions,
@@ -282,12 +281,17 @@ class ARIMAGLMResults(ARIMAGLSResults):
             Intervals for the mean, and for a count far in time from the sample.
         """
         source = self.linear.get_prediction if self.has_data else super().get_prediction
-        linear = source(exog, transform, None, row_labels, correction=correction)
+        rows = exog
+        if exog is None and self.has_data:
+            # As new rows they have no noise, which is added on the scale of the counts.
+            rows, transform = self.model.exog, False
+            row_labels = self.model.data.row_labels if row_labels is None else row_labels
+        linear = source(rows, transform, None, row_labels, correction=correction)
         scaling = Scaling.read(
             self.model, exog, None if exog is None else len(linear.predicted_mean), which,
             exposure=exposure, offset=offset, trials=trials,
         )  # fmt: skip
-        return CountPrediction(linear, scaling, float(np.max(self._dispersions())))
+        return CountPrediction(linear, scaling, float(np.max(self.dispersions)))
 
     def get_forecast(  # type: ignore[override]
         self,
@@ -320,12 +324,12 @@ class ARIMAGLMResults(ARIMAGLSResults):
             self.model, exog, len(linear.predicted_mean), which,
             exposure=exposure, offset=offset, trials=trials,
         )  # fmt: skip
-        levels = linear.levels
-        dispersion: Numbers = self._dispersions()[0 if levels is None else levels]
-        return CountForecast(linear, scaling, dispersion, self.model.endog_names)
+        dispersions = self.dispersions[linear.levels]
+        return CountForecast(linear, scaling, dispersions, self.model.endog_names)
 
-    def _dispersions(self) -> FloatArray:
-        """Return the dispersion of each level of ``variance_by``, or the only one."""
+    @property
+    def dispersions(self) -> FloatArray:
+        """The dispersion of each level of ``variance_by`` in sorted order, or `scale` alone."""
         named, levels = self.error_params, WithParts.of(self._single.fit.process).levels
         return self.scale * np.array([1.0, *(named[f"sd[{level}]"] for level in levels[1:])]) ** 2
 
