@@ -16,6 +16,8 @@ from . import exceptions as exceptions
 __version__ = "0.3.0"
 
 _HOMES = {
+    "ARIMAGLM": "regression.counts",
+    "ARIMAGLMResults": "regression.counts",
     "ARIMAGLS": "regression.arima",
     "ARIMAGLSResults": "regression.results",
     "ARMA11GLS": "regression.model",

@@ -22,6 +22,7 @@ from .multivariate import (
 from .panel.serial import panel_serial_test, panel_serial_tests
 from .panel.var import PanelVAR, PanelVARResults, simulate_panel_var
 from .regression.arima import ARIMAGLS
+from .regression.counts import ARIMAGLM, ARIMAGLMResults
 from .regression.dynamics.granger import GrangerTest, granger_test
 from .regression.many import FitEachResults, fit_each
 from .regression.model import ARMA11GLS
@@ -31,9 +32,11 @@ from .regression.studies.size import size_study
 from .tsa import ARMA11MML, ARMA11MMLResults, MAInvertibility, MAInvertibilityResults
 
 __all__ = [
+    "ARIMAGLM",
     "ARIMAGLS",
     "ARMA11GLS",
     "ARMA11MML",
+    "ARIMAGLMResults",
     "ARIMAGLSResults",
     "ARMA11GLSResults",
     "ARMA11MMLResults",

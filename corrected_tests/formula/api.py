@@ -9,6 +9,7 @@ import corrected_tests
 from .._options import missing_attribute
 
 _MODELS = {
+    "arimaglm": "ARIMAGLM",
     "arimagls": "ARIMAGLS",
     "arma11gls": "ARMA11GLS",
     "arma11mml": "ARMA11MML",
