@@ -54,7 +54,7 @@ def short_series():
         lambda errors, _: arima(errors[:, 0], x),
         lambda errors, _: summary(arima)(errors[:, 0], x),
     ]
-    fits, summarised, refits, peer, peer_summarised = in_turns(works, cells, 3)
+    fits, summarised, refits, peer, peer_summarised = in_turns(works, cells, 5)
     print_row("T = 30: model and fit", fits / 10, "ARIMA", peer)
     print_row("T = 30: with summary", summarised, "ARIMA", peer_summarised)
     print_row("T = 30: one simulated refit", refits / 1000, "ARIMA", peer)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,11 @@ from .reference import (
 )
 
 
+@lru_cache(maxsize=64)
+def _usual_point(size: int, df: float) -> float:
+    return float(f_point(0.05, size, df))
+
+
 @dataclass(frozen=True)
 class Expansion:
     """The thesis's q1/T and q2/T for `size` restrictions: zero if the plain test is exact."""
@@ -40,7 +46,7 @@ class Expansion:
     @property
     def in_range(self) -> BoolArray:
         """Whether the correction at the 5% point is smaller than what it corrects."""
-        return np.abs(self.a) + np.abs(self.b) * f_point(0.05, self.size, self.df) <= 1
+        return np.abs(self.a) + np.abs(self.b) * _usual_point(self.size, self.df) <= 1
 
     def coefficients(self, asymptotic: bool) -> tuple[Any, Any]:
         """Return (a, b) for the t and F references, or for the normal and chi-squared."""

@@ -122,7 +122,8 @@ class ARMA11GLS(GLSModel):
         ar, ma : float, optional
             Fix a parameter at a known value.
         nsim : int, optional
-            Draws for the moments and the bootstrap: 1,000, and fewer beyond 250 rows.
+            Draws for the moments and the bootstrap: 1,000, and fewer beyond 250 rows. Up to 60
+            rows, 500 draws with control variates give the moments as precisely.
         rng : int or Generator, optional
             The source of those draws. The default seed is fixed.
         monotone : bool

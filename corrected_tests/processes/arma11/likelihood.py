@@ -9,10 +9,11 @@ import numpy as np
 
 from ... import _packs
 from ..._jit import lean_kernel, subroutine
-from ..._packs import WIDTH, load, spread, store
+from ..._packs import WIDTH, load, put, spread, store
 from ..._typing import FloatArray, IntArray
 from ..box import log_penalty
 from ..layout import writable
+from ..records import NodeFits
 from .kernel import HUGE, carried, whiten_each
 
 # Rows filtered before their products are summed; so many stay in the processor's cache,
@@ -23,6 +24,9 @@ _AR, _MA, _CARRY, _EXCESS, _DET, _LOG_DET, _STATES = range(7)
 # Beyond this many regressors, BLAS on each lane beats the packs.
 _MANY_COLUMNS = 150
 _CACHED_NUMBERS = 1 << 16
+# From so many nodes, and up to so many regressors, one response is fitted faster in packs.
+_FEWEST_NODES, _FEW_COLUMNS = 32, 12
+_NOTHING = np.empty((0, 0))
 
 
 class ProfileLikelihood:
@@ -47,9 +51,12 @@ class ProfileLikelihood:
         self._space = _packs.zeros(_STATES + columns, 3 * _ROWS, 2 * columns * _ROWS, columns**2)
 
     def __call__(
-        self, draw: IntArray, ar: FloatArray, ma: FloatArray
+        self, draw: IntArray, ar: FloatArray, ma: FloatArray, kept: FloatArray = _NOTHING
     ) -> tuple[FloatArray, FloatArray]:
-        """Return the log-likelihood and the RSS of column ``draw[i]`` at ``(ar[i], ma[i])``."""
+        """Return the log-likelihood and the RSS of column ``draw[i]`` at ``(ar[i], ma[i])``.
+
+        `kept` may have a row for each cell that `_eliminate` leaves, and last the log determinant.
+        """
         if self._k > _MANY_COLUMNS:
             # Where rounding spoils a lane, the packs give that one NaN and keep the others.
             with suppress(np.linalg.LinAlgError):
@@ -57,12 +64,46 @@ class ProfileLikelihood:
                 penalized = np.column_stack([ar, ma])[:, list(self._options[1:])]
                 return heights + log_penalty(penalized), rss
         heights, rss = np.empty(ar.size), np.empty(ar.size)
-        _profile(*self._data, draw, ar, ma, *self._options, *self._space, heights, rss)
+        _profile(*self._data, draw, ar, ma, *self._options, *self._space, heights, rss, kept)
         return heights, rss
 
     def heights(self, draw: IntArray, ar: FloatArray, ma: FloatArray) -> FloatArray:
         """Return only the log-likelihoods."""
         return self(draw, ar, ma)[0]
+
+
+def suits_packs(exog: FloatArray, endog: FloatArray, nodes: int) -> bool:
+    """Say whether `gls_of_one` can do this fit, and faster than a node at a time."""
+    is_one = endog.shape[1] == 1 and endog.dtype == np.float64
+    return is_one and nodes >= _FEWEST_NODES and 0 < exog.shape[1] <= _FEW_COLUMNS
+
+
+def gls_of_one(
+    steps: IntArray,
+    exog: FloatArray,
+    endog: FloatArray,
+    ar: FloatArray,
+    ma: FloatArray,
+    coefficients: bool,
+) -> NodeFits:
+    """Run GLS on one response at every node, from [X, y]'V^-1 [X, y] = U' D U.
+
+    U has a unit diagonal. On the regressors, the factor is U^-1 D^-1/2.
+    """
+    k, count = exog.shape[1], ar.size
+    kept = np.empty(((k + 1) ** 2 + 1, count))
+    likelihood = ProfileLikelihood(steps, exog, endog, False, False, False)
+    rss = likelihood(np.zeros(count, np.int64), ar, ma, kept)[1]
+    upper, pivots = kept[:-1].reshape(k + 1, k + 1, count), kept[: k * (k + 2) : k + 2]
+    roots = np.sqrt(np.where(pivots > 0, pivots, np.nan))
+    columns = np.zeros((k, k, count))
+    for a in range(k):
+        columns[a, :a] = -np.einsum("cbn,cn->bn", columns[:a, :a], upper[:a, a])
+        columns[a, a] = 1.0
+    factors, scores = (columns / roots[:, None]).T, (upper[:k, k] * roots).T[:, :, None]
+    asked = slice(count * coefficients)
+    log_det_gram = 2 * np.log(roots).sum(axis=0)
+    return NodeFits(rss[:, None], kept[-1], log_det_gram, factors[asked], scores[asked])
 
 
 def _one_by_one(
@@ -106,6 +147,7 @@ def _profile(
     gram: FloatArray,
     out: FloatArray,
     rss: FloatArray,
+    kept: FloatArray,
 ) -> None:
     (nobs, k), columns = exog.shape, len(work) - _STATES
     for first in range(0, ar.size, WIDTH):
@@ -124,6 +166,8 @@ def _profile(
             _filter(exog, top, rows, work, gains, errors)
             _add_products(errors, rows, columns, gram)
         _eliminate(gram, k, columns, restricted, work)
+        for cell in range(len(kept) - 1):
+            put(kept, cell, first, load(gram, cell))
         for i in range(min(WIDTH, ar.size - first)):
             lane, penalty = first + i, 1.0
             if penalize_ar:
@@ -133,6 +177,8 @@ def _profile(
             rss[lane] = gram[k * columns + k, i]
             log_det = math.log(work[_DET, i] / penalty) + work[_LOG_DET, i]
             out[lane] = -((nobs - k * restricted) * math.log(rss[lane]) + log_det) / 2
+            if len(kept):
+                kept[len(kept) - 1, lane] = log_det
 
 
 @subroutine

@@ -16,7 +16,7 @@ from ..box import midpoint_angles
 from ..layout import Layout, writable
 from ..records import Criterion, Estimates, GramDerivatives, LogDetTerms, NodeFits
 from ..sarima import SARIMA
-from . import derivatives, kernel, ridge, scan
+from . import derivatives, kernel, likelihood, ridge, scan
 from .search import EDGE
 
 # Unobserved shocks older than this are summed into one normal term of the right variance.
@@ -185,6 +185,8 @@ class ARMA11(ErrorProcess):
         coefficients: bool = False,
     ) -> NodeFits:
         steps, exog, endog = map(writable, (layout.steps, exog, endog))
+        if likelihood.suits_packs(exog, endog, len(nodes)):
+            return likelihood.gls_of_one(steps, exog, endog, *_split(nodes), coefficients)
         return kernel.gls_at_nodes(steps, exog, endog, *_split(nodes), coefficients)
 
     def profile(
@@ -196,8 +198,8 @@ class ARMA11(ErrorProcess):
         nodes: FloatArray,
         criterion: Criterion,
     ) -> tuple[FloatArray, FloatArray]:
-        likelihood = scan.likelihood_of(self, layout, exog, endog, criterion)
-        return likelihood(writable(draw), *_split(nodes))
+        heights = scan.likelihood_of(self, layout, exog, endog, criterion)
+        return heights(writable(draw), *_split(nodes))
 
     def maximise(
         self, layout: Layout, exog: FloatArray, endog: FloatArray, criterion: Criterion
@@ -213,6 +215,11 @@ class ARMA11(ErrorProcess):
         truth: FloatArray,
     ) -> Estimates:
         return scan.maximise_near(self, layout, exog, endog, criterion, truth)
+
+    def maximise_roughly(
+        self, layout: Layout, exog: FloatArray, endog: FloatArray, criterion: Criterion
+    ) -> Estimates:
+        return scan.maximise_roughly(self, layout, exog, endog, criterion)
 
     def ridge_starts(self, layout: Layout, errors: FloatArray) -> Estimates:
         """Return the maximum likelihood estimates from which `shrink` descends."""

@@ -25,6 +25,8 @@ _LONG_SERIES = 150
 # Without the penalty, and in long series, maxima can be narrow or lie on the boundary.
 _COARSE_GRID = (14, 12)
 _FINE_GRID = (20, 17)
+# Enough for moments, which it moves by a fraction of their Monte Carlo error (regression.moments).
+_ROUGH_GRID = (10, 8)
 # Draws scanned together: more would not fit in the processor's cache.
 _SCANNED_DRAWS = 1008
 # A scan only finds starts, so up to this many rows single precision serves, at twice the speed.
@@ -48,6 +50,7 @@ def maximise(
     *,
     quick: bool = False,
     small_step: float = search.SMALL_STEP,
+    grid: tuple[int, int] = _COARSE_GRID,
 ) -> Estimates:
     """Estimate (ar, ma) for each column of `endog`.
 
@@ -56,7 +59,7 @@ def maximise(
     """
     draws, likelihood = endog.shape[1], likelihood_of(process, layout, exog, endog, criterion)
     each = [
-        _starts(process, layout, exog, endog, criterion, likelihood, first, quick)
+        _starts(process, layout, exog, endog, criterion, likelihood, first, quick, grid)
         for first in range(0, draws, _SCANNED_DRAWS)
     ]
     draw, ar, ma = each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
@@ -106,7 +109,7 @@ def maximise_near(
     at_truth, at_zero = at_nodes(endog, np.array([truth, np.zeros(2)]))
     clear = at_truth - at_zero > _CLEAR_OF_RIDGE
     nodes, converged = np.empty((clear.size, 2)), np.zeros(clear.size, dtype=bool)
-    step = max(_SHORT_STEP / (layout.nobs - exog.shape[1]) ** 0.5, search.SMALL_STEP)
+    step = _last_step(exog)
     if count := int(clear.sum()):
         values, points = (
             endog.compress(clear, axis=1),
@@ -130,6 +133,18 @@ def maximise_near(
     return Estimates(nodes, converged)
 
 
+def maximise_roughly(
+    process: ARMA11, layout: Layout, exog: FloatArray, endog: FloatArray, criterion: Criterion
+) -> Estimates:
+    """Scan a coarser grid, and stop each climb sooner."""
+    inputs = process, layout, exog, endog, criterion
+    return maximise(*inputs, quick=True, small_step=_last_step(exog), grid=_ROUGH_GRID)
+
+
+def _last_step(exog: FloatArray) -> float:
+    return max(_SHORT_STEP / (len(exog) - exog.shape[1]) ** 0.5, search.SMALL_STEP)
+
+
 def likelihood_of(
     process: ARMA11, layout: Layout, exog: FloatArray, endog: FloatArray, criterion: Criterion
 ) -> ProfileLikelihood:
@@ -147,10 +162,11 @@ def _starts(
     likelihood: ProfileLikelihood,
     first_draw: int,
     quick: bool,
+    grid: tuple[int, int],
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     endog = endog[:, first_draw : first_draw + _SCANNED_DRAWS]
     thorough, draws = layout.nobs > _LONG_SERIES or not criterion.penalized, endog.shape[1]
-    ar_angles, ma_angles, nodes, penalty = _grid(process, thorough)
+    ar_angles, ma_angles, nodes, penalty = _grid(process, _FINE_GRID if thorough else grid)
     df = layout.nobs - criterion.restricted * exog.shape[1]
     if draws < _FEW_DRAWS:
         lanes = first_draw + np.arange(draws * len(nodes)) % draws, *nodes.T.repeat(draws, axis=1)
@@ -180,11 +196,11 @@ def _starts(
 
 
 @lru_cache(maxsize=64)
-def _grid(process: ARMA11, fine: bool) -> tuple[FloatArray, ...]:
+def _grid(process: ARMA11, shape: tuple[int, int]) -> tuple[FloatArray, ...]:
     """Return the scan's angles on each axis, its nodes, and their log penalties."""
     angles = [
         midpoint_angles(count * (3 - process.k_free)) if value is None else np.arcsin([value])
-        for count, value in zip(_FINE_GRID if fine else _COARSE_GRID, process.fixed, strict=True)
+        for count, value in zip(shape, process.fixed, strict=True)
     ]
     nodes = np.column_stack([np.sin(axis).ravel() for axis in np.meshgrid(*angles, indexing="ij")])
     return (*angles, nodes, log_penalty(nodes[:, process.free]))

@@ -14,12 +14,14 @@ from scipy import ndimage
 from ..._typing import BoolArray, FloatArray, IntArray
 from ...processes.base import ErrorProcess
 from ...processes.box import midpoint_angles
+from ...processes.records import NodeFits
 from ..estimation.design import Design
 from ..estimation.estimators import Estimator
-from .mixture import Mixture, restricted_log_likelihood
+from .mixture import Mixture, join_nodes, restricted_log_likelihood
 
 # Below this many draws, a scan runs faster across its nodes than across the draws.
 _FEW_DRAWS = 6
+_FEW_COLUMNS = 12
 _FIRST_LATTICE = (32, 24)
 _FINEST = 4096
 _NEGLIGIBLE = 1e-9
@@ -47,15 +49,19 @@ def integrate(
             nodes[:, axis] = (
                 np.clip(values, -process.edge, process.edge) if fixed is None else fixed
             )
-        height = _heights(design, process, residuals[:, draws], nodes)
+        height, fits = _heights(design, process, residuals[:, draws], nodes)
         height -= height.max(axis=0)
         weights = np.where(height > np.log(_NEGLIGIBLE), np.exp(height), 0.0)
         weights /= weights.sum(axis=0)
         halve = [_too_coarse(weights, cells[1 - axis], active.shape[axis]) for axis in (0, 1)]
         plan = halve[0] + 2 * halve[1]
-        for choice in np.unique(plan):
+        for choice in sorted(set(plan.tolist())):
             group = plan == choice
-            if choice == 0:
+            if choice == 0 and fits is not None:
+                used = weights[:, 0] > 0
+                own = NodeFits(*(join_nodes([each], used) for each in fits))
+                yield draws, Mixture.of(design, endog[:, draws], nodes[used], weights[used], own)
+            elif choice == 0:
                 used = weights[:, group].any(axis=1)
                 kept = weights[np.ix_(used, group)]
                 yield (
@@ -70,10 +76,14 @@ def integrate(
 
 def _heights(
     design: Design, process: ErrorProcess, endog: FloatArray, nodes: FloatArray
-) -> FloatArray:
+) -> tuple[FloatArray, NodeFits | None]:
+    """Return the log-likelihoods, and one sample's whole fits if they cost little more."""
+    if endog.shape[1] == 1 and 0 < design.k <= _FEW_COLUMNS:
+        fits = design.at_nodes(process, endog, nodes, coefficients=True)
+        return restricted_log_likelihood(fits, design.df), fits
     if endog.shape[1] < _FEW_DRAWS:
-        return Estimator("reml", process).objective_at_nodes(design, endog, nodes)
-    return restricted_log_likelihood(design.at_nodes(process, endog, nodes), design.df)
+        return Estimator("reml", process).objective_at_nodes(design, endog, nodes), None
+    return restricted_log_likelihood(design.at_nodes(process, endog, nodes), design.df), None
 
 
 def _too_coarse(weights: FloatArray, line: IntArray, count: int) -> BoolArray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,23 @@ from ...processes.base import ErrorProcess
 from ...processes.records import GramDerivatives
 from ...simulation import check_nsim, chunk_sizes, generator
 from ..estimation.design import Design, Fits
-from ..estimation.estimators import Estimator
+from ..estimation.estimators import Estimator, unit_residuals
+from .controls import controlled_means, controls
 
 _FEWEST_ROWS = 2500
 _MEMORY_SPANS = 100
 _STREAM = 0
+_DEFAULT_NSIM = 1000
+# With control variates, so many refits stand for the default's, on up to so many rows with at least
+# so many degrees of freedom. Their Monte Carlo error is then no larger (regression.moments).
+_CONTROLLED_DRAWS, _CONTROLLED_ROWS, _CONTROLLED_DF = 500, 60, 10
 
 _pairs = cache(np.triu_indices)
 
 
 def default_nsim(nsim: int | None, nobs: int) -> int:
     """Return the draws to use. The correction shrinks as 1/T, so long series need fewer."""
-    return min(max(250_000 // nobs, 30), 1000) if nsim is None else check_nsim(nsim)
+    return min(max(250_000 // nobs, 30), _DEFAULT_NSIM) if nsim is None else check_nsim(nsim)
 
 
 def moment_names(names: Sequence[str]) -> list[str]:
@@ -120,17 +125,13 @@ class NullDraws:
     ) -> NullDraws:
         """Draw and refit `nsim` samples."""
         process, estimates, terms = estimator.process, [], []
-        rows, columns = _pairs(process.size)
         for errors in _samples(design, process, node, nsim, seed, min(design.k + 1, 8)):
             found = estimator.estimate(design, errors, node).nodes
             scale = design.scale_each(process, errors, found)
             # The variance estimate at the true parameters has mean 1, and removes most noise.
             control = design.at_nodes(process, errors, node[None]).rss[0] / design.df
-            miss = (found - node).T
             estimates.append(found)
-            terms.append(
-                [*(miss[rows] * miss[columns]), *miss, *(miss * (scale - 1)), scale - control]
-            )
+            terms.append(_terms(found - node, scale - 1, scale - control))
         scaled = design.count * np.hstack(terms)
         moments = Moments(scaled.mean(axis=1), np.cov(scaled) / nsim, nsim, process.names)
         return cls(process, node, seed, np.vstack(estimates), moments)
@@ -147,6 +148,34 @@ class NullDraws:
         """Return each draw's plain t or F statistic for restrictions on the coordinates."""
         each = (fits.statistic(restriction, joint=joint) for _, fits in self.refits(design))
         return np.hstack(list(each))
+
+
+def _terms(miss: FloatArray, scale_miss: FloatArray, scale_bias: FloatArray) -> FloatArray:
+    """Return the (moments, draws) values whose means, times T, are the moments."""
+    (rows, columns), miss = _pairs(miss.shape[1]), miss.T
+    return np.vstack([miss[rows] * miss[columns], miss, miss * scale_miss, scale_bias])
+
+
+@lru_cache(maxsize=4)
+def _noise(seed: int, nobs: int) -> FloatArray:
+    """Return the innovations of the controlled draws, which no caller may change."""
+    return generator(seed, _STREAM).standard_normal((_CONTROLLED_DRAWS, nobs)).T.copy()
+
+
+def controlled_moments(
+    design: Design, estimator: Estimator, node: FloatArray, seed: int
+) -> Moments:
+    """Return a short series' moments from few draws, with control variates."""
+    process, layout = estimator.process, design.layout
+    noise = _noise(seed, design.nobs)
+    errors = process.colour(layout, node, noise)
+    residuals = unit_residuals(design, errors)
+    found = process.maximise_roughly(layout, design.basis, residuals, estimator.criterion).nodes
+    variates, at_truth = controls(process.whiten(layout, node, design.basis)[0], noise)
+    # The variance estimate at the truth has mean 1, and is independent of the ratio and estimates.
+    excess = design.scale_each(process, errors, found) / at_truth - 1
+    means, cov = controlled_means(design.count * _terms(found - node, excess, excess), variates)
+    return Moments(means, cov, _CONTROLLED_DRAWS, process.names)
 
 
 class Simulation:
@@ -166,7 +195,16 @@ class Simulation:
 
     def moments(self) -> Moments:
         """Return the moments, from as few of the design's rows as settle them."""
-        rows = _stretch(self._design, *self._settings[:2])
+        design, (estimator, node, nsim, seed) = self._design, self._settings
+        short = design.nobs <= _CONTROLLED_ROWS and design.df >= _CONTROLLED_DF
+        if (
+            short
+            and nsim == _DEFAULT_NSIM
+            and estimator.penalized
+            and estimator.process.expands_well
+        ):
+            return controlled_moments(design, estimator, node, seed)
+        rows = _stretch(design, estimator, node)
         if rows is self._design:
             return self.draws().moments
         return NullDraws.simulate(rows, *self._settings).moments
@@ -206,29 +244,46 @@ def exact_moments(process: ErrorProcess) -> Moments:
 
 
 def expansion_loadings(terms: GramDerivatives, restriction: FloatArray) -> FloatArray:
-    """Return (draws, 2, moments) weights that turn the moments into the thesis's q1 and q2."""
-    r = len(restriction)
-    inverse = np.linalg.inv(terms.gram)
-    # In a basis of the restrictions with unit covariance, tr(M P) is the trace of U' M U.
-    root = np.linalg.cholesky(restriction @ inverse @ restriction.T)
-    u = np.linalg.solve(root, restriction @ inverse).transpose(0, 2, 1)
-    moved = terms.first @ u[:, None]
-    projected = u.transpose(0, 2, 1)[:, None] @ moved
-    c = np.trace(projected, axis1=2, axis2=3)
-    big_d = np.einsum("diab,djab->dij", projected, projected) / 2
-    big_c = np.einsum("dijab,dab->dij", terms.cross + terms.second / 2, u @ u.transpose(0, 2, 1))
-    big_c -= 2 * np.einsum("diar,djar->dij", moved, inverse[:, None] @ moved)
+    """Return (draws, 2, moments) weights that turn the moments into the thesis's q1 and q2.
+
+    With G the inverse of the Gram matrix and P = G R' (R G R')^-1 R G:
+
+        c[i] = tr(A_i P),   D[i, j] = tr(A_i P A_j P) / 2,
+        C[i, j] = tr((A*_ij + A_ij / 2 - 2 A_i G A_j) P).
+    """
+    (draws, size), inverse = terms.first.shape[:2], np.linalg.inv(terms.gram)
+    spread = restriction @ inverse
+    cov = spread @ restriction.T
+    solved = spread / cov if len(restriction) == 1 else np.linalg.solve(cov, spread)
+    p = spread.transpose(0, 2, 1) @ solved
+    moved = terms.first @ p[:, None]
+    c = np.einsum("diaa->di", moved)
+    big_d = np.einsum("diab,djba->dij", moved, moved) / 2
+    big_c = np.einsum("dijab,dab->dij", terms.cross + terms.second / 2, p)
+    big_c -= 2 * np.einsum("diab,djab->dij", moved, inverse[:, None] @ terms.first)
     outer = c[:, :, None] * c[:, None] / 4
-    zero, one = np.zeros_like(c), np.ones((len(c), 1))
-    h1 = np.hstack([_pack(big_c + big_d - outer), c, r * c / 2, -r * one])
-    h2 = np.hstack([_pack(big_d + outer), zero, -(r + 2) * c / 2, 0 * one])
-    return np.stack([h1 / r, h2 / (r + 2)], axis=1)
+    r, packing = len(restriction), _packing(size)
+    lambdas, mu, lambda_ = (
+        np.s_[: -2 * size - 1],
+        np.s_[-2 * size - 1 : -size - 1],
+        np.s_[-size - 1 : -1],
+    )
+    loadings = np.zeros((draws, 2, packing.shape[1] + 2 * size + 1))
+    q1, q2 = loadings[:, 0], loadings[:, 1]
+    q1[:, lambdas] = (big_c + big_d - outer).reshape(draws, -1) @ packing / r
+    q1[:, mu], q1[:, lambda_], q1[:, -1] = c / r, c / 2, -1.0
+    q2[:, lambdas] = (big_d + outer).reshape(draws, -1) @ packing / (r + 2)
+    q2[:, lambda_] = -c / 2
+    return loadings
 
 
-def _pack(weights: FloatArray) -> FloatArray:
-    """Return the weights of Lambda's distinct entries in tr(Lambda weights)."""
-    rows, columns = _pairs(weights.shape[1])
-    return weights[:, rows, columns] + (rows != columns) * weights[:, columns, rows]
+@cache
+def _packing(size: int) -> FloatArray:
+    """Return the matrix that turns a flat W into the weights of the pairs in tr(Lambda W)."""
+    rows, columns = _pairs(size)
+    matrix, pairs = np.zeros((size, size, len(rows))), np.arange(len(rows))
+    matrix[rows, columns, pairs] = matrix[columns, rows, pairs] = 1.0
+    return matrix.reshape(size * size, -1)
 
 
 def expand(
