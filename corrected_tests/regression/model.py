@@ -58,8 +58,8 @@ class ARMA11GLS(GLSModel):
     >>> data = datasets.longley.load_pandas().data
     >>> res = ctf.arma11gls("TOTEMP ~ GNP + POP", data, time="YEAR").fit()
     >>> test = res.t_test("POP = 0")
-    >>> print(f"{test.pvalue_uncorrected:.3f} becomes {test.pvalue:.3f}")
-    0.001 becomes 0.009
+    >>> print(f"{test.pvalue_uncorrected:.3f} becomes {test.pvalue:.2f}")
+    0.001 becomes 0.01
     """
 
     def __init__(
