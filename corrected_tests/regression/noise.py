@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._typing import BoolArray, FloatArray, RowValues
+from .._typing import BoolArray, FloatArray, IntArray, RowValues
 from ..data.columns import float_matrix, shared_labels
-from ..data.frames import per_row_option
+from ..data.frames import as_pandas, per_row_option
 from ..data.series import SeriesData
 from ..exceptions import DataError, DataWarning, OptionError, warn
 from ..processes.noise import Latent
@@ -21,15 +21,17 @@ _LEAST_LATENT_SHARE = 0.5
 _CAUTION_LEVEL = 0.005
 
 
-def read_column(values: RowValues, role: str, endog: RowValues, series: SeriesData) -> pd.Series:
-    """Return an option's numbers for the complete rows, labelled for messages. One serves all."""
-    labels = shared_labels(endog=endog)
+def read_column(
+    values: RowValues, role: str, endog: RowValues, kept: IntArray | SeriesData
+) -> pd.Series:
+    """Return an option's numbers for the rows `kept`, labelled for messages. One serves all."""
+    labels, kept = shared_labels(endog=endog), kept.kept if isinstance(kept, SeriesData) else kept
     if not isinstance(values, str) and np.ndim(values) == 0:
-        values = np.full(len(series.kept) + len(series.dropped), values)
+        values = np.full(len(as_pandas(endog)), values)
     values = per_row_option(values, role, labels)
     shared_labels(endog=endog, **{role: values})
-    rows = series.kept if labels is None else labels[series.kept]
-    numbers = float_matrix(values, role)[0][series.kept, 0]
+    rows = kept if labels is None else labels[kept]
+    numbers = float_matrix(values, role)[0][kept, 0]
     return pd.Series(numbers, rows, name=getattr(values, "name", None))
 
 
@@ -43,6 +45,14 @@ def refuse_rows(column: pd.Series, role: str, bad: BoolArray, remedy: str) -> No
             f"{column.index[bad.argmax()]}{f', one of {more + 1} such rows' if more else ''}. "
             f"{remedy}"
         )
+
+
+def check_known_se(known_se: pd.Series) -> FloatArray:
+    """Return standard errors that are all finite, and not negative."""
+    errors = known_se.to_numpy()
+    remedy = "Give the standard error of each row, with 0 for an exact value, or remove the row."
+    refuse_rows(known_se, "known_se", ~((errors >= 0) & np.isfinite(errors)), remedy)
+    return errors
 
 
 def with_noise(parts: Parts, noise: FloatArray, typical_sd: float) -> Parts:
@@ -60,11 +70,7 @@ def with_known_se(parts: Parts, known_se: pd.Series, series: SeriesData) -> Part
             "known_se= and weights= both say how precise each row is. Give one: known_se= if the "
             "true values also move around the regression."
         )
-    errors = known_se.to_numpy()
-    refuse_rows(
-        known_se, "known_se", ~((errors >= 0) & np.isfinite(errors)),
-        "Give the standard error of each row, with 0 for an exact value, or remove the row.",
-    )  # fmt: skip
+    errors = check_known_se(known_se)
     if not errors.any():
         raise DataError("known_se is 0 in every row. Leave it out.")
     noise = errors[series.order] ** 2

@@ -32,10 +32,23 @@ class CountFamily(ABC):
     #: The option that gives each row's size, and what the exponential of a coefficient is.
     size_option: ClassVar[str]
     ratio: ClassVar[str]
+    #: What `rate` is, and what the exponential of `eta` is.
+    rate_name: ClassVar[str]
+    base_name: ClassVar[str]
 
     @abstractmethod
     def rate(self, eta: FloatArray) -> FloatArray:
         """Return the mean count per unit of size."""
+
+    @abstractmethod
+    def predictor(self, rate: FloatArray) -> FloatArray:
+        """Invert `rate`."""
+
+    @abstractmethod
+    def mid_tail(
+        self, count: float, size: float, rate: FloatArray, dispersion: float
+    ) -> FloatArray:
+        """Return P(Y > count) + P(Y = count) / 2, where Y / `dispersion` is of this family."""
 
     @abstractmethod
     def slope(self, eta: FloatArray) -> FloatArray:
@@ -66,10 +79,22 @@ class CountFamily(ABC):
 
 class Poisson(CountFamily):
     name, link, size_option, ratio = "poisson", "log", "exposure", "rate ratio"
+    rate_name = base_name = "rate"
 
     def rate(self, eta: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
             return np.exp(eta)
+
+    def predictor(self, rate: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log(rate)
+
+    def mid_tail(
+        self, count: float, size: float, rate: FloatArray, dispersion: float
+    ) -> FloatArray:
+        events, mean = count / dispersion, size * rate.clip(0) / dispersion
+        at_least = special.gammainc(events, mean) if count else 1.0 * (rate >= 0)
+        return (at_least + special.gammainc(events + 1, mean)) / 2
 
     def slope(self, eta: FloatArray) -> FloatArray:
         return self.rate(eta)
@@ -97,9 +122,21 @@ class Poisson(CountFamily):
 
 class Binomial(CountFamily):
     name, link, size_option, ratio = "binomial", "logit", "trials", "odds ratio"
+    rate_name, base_name = "proportion", "odds"
 
     def rate(self, eta: FloatArray) -> FloatArray:
         return special.expit(eta)
+
+    def predictor(self, rate: FloatArray) -> FloatArray:
+        return special.logit(rate)
+
+    def mid_tail(
+        self, count: float, size: float, rate: FloatArray, dispersion: float
+    ) -> FloatArray:
+        events, others, chance = count / dispersion, (size - count) / dispersion, rate.clip(0, 1)
+        at_least = special.betainc(events, others + 1, chance) if count else 1.0 * (rate >= 0)
+        more = special.betainc(events + 1, others, chance) if others else 1.0 * (rate > 1)
+        return (at_least + more) / 2
 
     def slope(self, eta: FloatArray) -> FloatArray:
         return special.expit(eta) * special.expit(-eta)

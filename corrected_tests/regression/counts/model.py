@@ -28,7 +28,8 @@ from .results import ARIMAGLMResults, ARIMAGLMResultsWrapper
 from .separation import check_separation
 from .working import TYPICAL_SD, linearise, with_row_noise
 
-_ROW_OPTIONS = ("exposure", "offset", "trials")
+#: The options that give each row's size and offset.
+ROW_OPTIONS = ("exposure", "offset", "trials")
 _WEIGHTS = ("weights", "var_weights", "freq_weights", "known_se")
 # The keyword under which ``from_formula`` hands the formula's terms on.
 _FORMULA = "_formula"
@@ -87,7 +88,7 @@ class ARIMAGLM(ARIMAGLS):
     0.5
     """
 
-    column_options = ("time", "groups", "variance_by", *_ROW_OPTIONS)
+    column_options = ("time", "groups", "variance_by", *ROW_OPTIONS)
 
     def __init__(
         self,
@@ -128,11 +129,11 @@ class ARIMAGLM(ARIMAGLS):
         self.exposure: Any = exposure
         self.offset: Any = offset
         self.trials: Any = trials
-        names = {role: getattr(getattr(self, role), "name", None) for role in _ROW_OPTIONS}
+        names = {role: getattr(getattr(self, role), "name", None) for role in ROW_OPTIONS}
         #: The options that every row needs, with the number that served all rows, if one did.
         self._per_row = {
             role: float(given) if isinstance(given, int | float | np.number) else None
-            for role in _ROW_OPTIONS
+            for role in ROW_OPTIONS
             if (given := getattr(self, role)) is not None
         }
         super().__init__(
@@ -149,10 +150,8 @@ class ARIMAGLM(ARIMAGLS):
                 "carry the dependence over time."
             )
         self._columns.update(names)
-        _compat.register_rows(
-            self, *_ROW_OPTIONS, "observed", "working_endog", "smoothed_predictor"
-        )
-        _compat.register_options(self, "family", *_ROW_OPTIONS)
+        _compat.register_rows(self, *ROW_OPTIONS, "observed", "working_endog", "smoothed_predictor")
+        _compat.register_options(self, "family", *ROW_OPTIONS)
         self._check_separation()
         self._linearise()
 

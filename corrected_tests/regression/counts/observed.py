@@ -77,6 +77,17 @@ class Observed:
         """-1 where a count is 0, 1 where it is the most possible, and otherwise 0."""
         return (self.counts >= self.family.most(self.size)).astype(np.int64) - (self.counts == 0)
 
+    @property
+    def at_risk(self) -> FloatArray:
+        """The trials, or the exposures with any offset: what a rate is per."""
+        return self.size if isinstance(self.family, Binomial) else self.size * np.exp(self.offset)
+
+    def among(self, rows: BoolArray) -> Observed:
+        """Return all rows of some data, of which these are the marked ones and the rest are NaN."""
+        columns = np.full((3, len(rows)), np.nan)
+        columns[:, rows] = self.counts, self.size, self.offset
+        return Observed(self.family, *columns)
+
     def start(self) -> FloatArray:
         """Return a finite eta from each count alone."""
         return self.family.empirical(self.counts, self.size) - self.offset
