@@ -347,6 +347,15 @@ def test_windows_of_dates():
             es.average(**window)
 
 
+def test_the_known_error_counts_in_its_effect():
+    def squared_reach(last):
+        errors = np.r_[np.full(59, 0.5), last]
+        es = single(at=59, known_se=errors, order=(1, 0, 0), correction="normal")
+        return (np.ptp(es.average()[["lower", "upper"]]) / 2 / 1.959964) ** 2 / es.results.scale
+
+    assert squared_reach(3.0) - squared_reach(1.0) == pytest.approx(8, rel=1e-4)
+
+
 def test_uneven_times():
     data = ONE.assign(day=np.cumsum(np.random.default_rng(1).uniform(0.5, 3, 60)))
     options = {"order": (0, 0, 0), "irregular": True, "time": "day", "at": data["day"][48] - 0.1}
@@ -372,6 +381,7 @@ def test_uneven_times():
         ({"at": 9, "formula": "y ~ I(t >= 9)"}, DataError, r"design cannot identify.*t >= 9"),
         ({"at": 9, "formula": "y ~ C(t)"}, DataError, "design cannot identify"),
         ({"correction": "bootstrap"}, NotAvailableError, "not built for an event study"),
+        ({"formula": "np.log(y) ~ lag(np.log(y), 2)"}, DataError, "follows the outcome"),
         ({"transition": 2}, OptionError, "unknown keyword"),
     ],
 )

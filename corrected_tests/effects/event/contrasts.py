@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._typing import FloatArray, IntArray
+from ..._typing import FloatArray, IntArray, RowValues
 from ...corrections.allowance import Allowance
 from ...corrections.integrated import IntegratedF, IntegratedT
 from ...corrections.names import Correction, parse_correction
+from ...data.columns import float_matrix
 from ...data.frames import per_row_option
 from ...exceptions import NotAvailableError
 from ...processes.base import ErrorProcess
@@ -27,6 +28,7 @@ from ...regression.inference.averaging import Average
 from ...regression.inference.guard import Guard
 from ...regression.inference.mixture import Mixture, cholesky_each
 from ...regression.inference.question import Question
+from ...regression.noise import refuse_rows
 from ...regression.results import ARIMAGLSResults
 from ...regression.results.new_rows import new_variances
 from ...regression.results.outlook import Nodes, Outlook, Predicted
@@ -313,7 +315,21 @@ def _outlook(design: EventDesign, results: ARIMAGLSResults) -> Outlook:
     )
     exog = design.exog.to_numpy()[cells]
     known = new_variances(model, exog, len(cells), weights, levels)
+    if (errors := options.get("known_se")) is not None:
+        known["noise"] = _known_errors(errors, design) ** 2
     return Outlook(model, numbers[places.series[cells]], places.times[cells] - origin, exog, known)
+
+
+def _known_errors(given: RowValues, design: EventDesign) -> FloatArray:
+    """Return the cells' own standard errors, which count in their effects."""
+    index = design.exog.index
+    given = np.full(len(index), given) if np.ndim(given) == 0 else given
+    values = float_matrix(per_row_option(given, "known_se", index), "known_se")[0][design.cells, 0]
+    refuse_rows(
+        pd.Series(values, index[design.cells]), "known_se", ~((values >= 0) & np.isfinite(values)),
+        "Give the standard error of each treated row too, or remove the row.",
+    )  # fmt: skip
+    return values
 
 
 def means_by(labels: IntArray) -> tuple[IntArray, sparse.csr_array]:

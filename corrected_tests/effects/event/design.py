@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -58,6 +59,7 @@ class EventDesign:
         starts = np.where(series >= 0, schedule.starts[series], np.inf)
         untreated, treated = sample.used & (times < starts), sample.used & (times >= starts)
         _check_sides(sample, untreated, treated, starts)
+        _refuse_feedback(sample)
         has_controls = times[untreated].max() >= times[treated].min()
         if not has_controls and np.isinf(starts[sample.used]).any():
             raise DataError(
@@ -189,10 +191,27 @@ def _check_sides(
     times, date = sample.places.times, write(sample.places.axis, starts.min())
     if not treated.any():
         raise DataError(f"No treated series has a complete row from {date} on. Check at=.")
-    if (count := len(np.unique(times[untreated]))) < FEWEST_FOR_A_LINE:
+    has_controls = (untreated & (times >= times[treated].min())).any()
+    count, needed = len(np.unique(times[untreated])), FEWEST_FOR_A_LINE
+    if count < needed and not has_controls:
         raise DataError(
             f"The data have {count} complete periods before {date}, and need at least "
-            f"{FEWEST_FOR_A_LINE} there. Add data or check at=."
+            f"{needed} there. Add data or check at=."
+        )
+
+
+def _refuse_feedback(sample: Sample) -> None:
+    """A regressor that the outcome moves would carry the effect into the counterfactual."""
+    outcome = "|".join(map(re.escape, sample.outcome.variables[:1])) or "$^"
+    lagged = rf"\b(lag|diff)\([^,]*(?<![\w.])({outcome})(?![\w(])"
+    names = [name for name in sample.covariates if re.search(lagged, str(name))]
+    if not isinstance(named := sample.options.get("predetermined") or "auto", str):
+        names += list(named)
+    if names or named != "auto":
+        raise DataError(
+            f"The regressor {listed(names or [named])} follows the outcome, so after the date it "
+            "would carry the effect into the counterfactual. Leave it out: the errors' process "
+            "allows for the outcome's own past."
         )
 
 
@@ -201,7 +220,7 @@ def _kind_of_period_effects(sample: Sample, untreated: BoolArray) -> str:
     series, times = sample.places.series[untreated], sample.places.times[untreated]
     seen, codes = np.unique(times, return_inverse=True)
     is_nested = (codes < np.bincount(series)[series]).all()
-    own = ("weights", "variance_by", "random_slopes", "time_effects")
+    own = ("weights", "known_se", "variance_by", "random_slopes")
     is_plain = all(sample.options.get(name) is None for name in own)
     if is_nested and is_plain and sample.options.get("group_effects", "fixed") == "fixed":
         return "absorbed"

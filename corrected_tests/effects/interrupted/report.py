@@ -63,7 +63,9 @@ def finding(found: Evidence) -> str:
         sentences.append(
             f"After the intervention {when(timeline, start)}{transition}, {', and '.join(changes)}."
         )
-    if "slope" in timeline.changes or not sign or len(timeline.starts) > 1:
+    # A lone step has the same effect in every period, by assumption and not as a finding.
+    is_lone_step = timeline.changes == ("level",) and len(timeline.starts) == 1
+    if not is_lone_step or (found.last_percent is not None and not sign):
         sizes = [] if sign else [words.effect(found.last_effect)]
         if found.last_percent is not None:
             sizes.append(words.effect(found.last_percent, "%", with_pvalue=not sizes))

@@ -18,6 +18,7 @@ from ...data.time.axis import TimeAxis
 from ...data.time.spacing import write_stamp
 from ...exceptions import DataError, OptionError
 from ...limits import MAX_HORIZON
+from ..dynamics.forecast import DynamicOutlook, stand_in
 from .new_rows import new_variances, per_new_row, read_regressors
 from .outlook import Outlook
 
@@ -66,11 +67,14 @@ def read_future(
     index = pd.Index(labels.tolist())
     if len(groups) > 1:
         index = pd.MultiIndex.from_arrays([lookup(frame, model.rows.group_name, "groups"), index])
+    if (held := stand_in(model, exog, times, transform)) is not None:
+        exog = frame = held.exog
     if design is not None and design.times is not None:
         places = _places(design.times, groups, times, stamps)
         exog, transform = design.regressors(frame, places), False
     is_labelled = model.data.row_labels is not None or model.rows.axis.times is not None
-    outlook = Outlook(model, series, times, _regressors(model, count, exog, transform), known)
+    inputs = model, series, times, _regressors(model, count, exog, transform), known
+    outlook = Outlook(*inputs) if held is None else DynamicOutlook(*inputs, held.path)
     return outlook, index if is_labelled else None, is_unbroken
 
 
