@@ -1,7 +1,7 @@
 """Widens the guarded test until, on the user's design, it holds its size.
 
-A larger exponent of the tilt would do that too, but costs two or three times the power, as it falls
-hardest on mild errors. So each node's standard error is multiplied by one factor.
+A larger exponent of the tilt would do that too, but for steps and level breaks it costs more power,
+as it falls hardest on mild errors. So each node's standard error is multiplied by one factor.
 
 The size is simulated at the ARMA(1,1) errors that mislead most, with a seed of its own, so the
 factor depends on the design and the hypothesis alone. Given the residuals, the GLS estimate at
