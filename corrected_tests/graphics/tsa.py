@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.stattools import acf
 
-from .figures import figure_and_axes, pyplot
+from .._typing import Axes, Figure, FloatArray
+from .figures import as_text, figure_and_axes, pyplot
 
-_CURVES = {
+_CURVES: dict[str, dict[str, Any]] = {
     "envelope": {"label": "Power envelope", "color": "black", "linestyle": "--"},
     "glr": {"label": "GLR", "marker": "o"},
     "approx-lr": {"label": "Approximate LR", "marker": "s"},
@@ -19,7 +20,16 @@ _CURVES = {
 }
 
 
-def plot_power(simulate: Callable[[], pd.DataFrame], nobs: int, alpha: float, ax: Any) -> Any:
+class Density(Protocol):
+    """What a plot needs of a frozen SciPy distribution."""
+
+    def pdf(self, x: FloatArray) -> FloatArray: ...
+    def ppf(self, q: FloatArray) -> FloatArray: ...
+
+
+def plot_power(
+    simulate: Callable[[], pd.DataFrame], nobs: int, alpha: float, ax: Axes | None
+) -> Figure:
     """Draw the power curves that `simulate` returns, once matplotlib is known to be there."""
     pyplot()
     curves = simulate().sort_index().dropna(axis=1, how="all")
@@ -34,7 +44,9 @@ def plot_power(simulate: Callable[[], pd.DataFrame], nobs: int, alpha: float, ax
     return figure
 
 
-def plot_innovations(series: pd.Series, fitted: Any, family: str, figure: Any) -> Any:
+def plot_innovations(
+    series: pd.Series, fitted: Density, family: str, figure: Figure | None
+) -> Figure:
     """Draw four views of the innovations, by their times, against the distribution `fitted`."""
     if figure is None:
         figure = pyplot().figure(figsize=(9, 6.5), layout="constrained")
@@ -46,7 +58,7 @@ def plot_innovations(series: pd.Series, fitted: Any, family: str, figure: Any) -
     if (offending := np.flatnonzero(innovations <= 0)).size:
         path.plot(times[offending], innovations[offending], "o", color="C3", label="Not positive")
         path.legend()
-    path.set(title="Innovations", xlabel=times.name)
+    path.set(title="Innovations", xlabel="" if times.name is None else as_text(times.name))
 
     heights = histogram.hist(innovations, min(int(size**0.5) + 3, 60), density=True, alpha=0.5)[0]
     low, high = innovations.min(), innovations.max()

@@ -3,31 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from .. import _compat
-from .._options import choose
-from .._typing import FloatArray
+from .._options import check_limit, choose
+from .._typing import FloatArray, RowValues
 from ..base.model import FormulaModel
 from ..data.columns import is_pandas
 from ..data.series import SeriesData, read_series
 from ..exceptions import DataError, OptionError
+from ..limits import MAX_WORKING_CELLS
 
 _EXTREME = 1e60
+# A fit without lags holds about as much as it does for this many lags.
+_WORKING_COLUMNS = 5
+
+Model = TypeVar("Model", bound="SeriesModel")
 
 
 class SeriesModel(FormulaModel, LikelihoodModel):
     """A series with no gaps. ``endog`` keeps the user's order, and ``_series`` is in time order."""
 
     def __init__(
-        self, endog: Any, *, trend: str, time: Any, missing: str, fewest: int, difference: bool
+        self,
+        endog: RowValues,
+        *,
+        trend: str,
+        time: RowValues | None,
+        missing: str,
+        fewest: int,
+        difference: bool,
     ) -> None:
         self.trend = choose("trend", trend, ("n", "c"))
         rows = read_series(endog, time=time, missing=missing)
+        check_length(rows.order.size, 0)
         name = getattr(rows.endog, "name", None) or "endog"
         _refuse_gaps(rows, name)
         response, order = rows.endog, rows.order
@@ -38,6 +51,8 @@ class SeriesModel(FormulaModel, LikelihoodModel):
                 f"least {fewest + difference}. Give a longer series."
             )
         size = np.abs(series).max()
+        if size > _EXTREME or 0 < size < 1 / _EXTREME:
+            raise DataError(f"Column {name!r} has values of size {size:.0e}. Change its units.")
         if difference:
             series = np.diff(series)
             later = np.arange(order.size) != order[0]
@@ -56,8 +71,8 @@ class SeriesModel(FormulaModel, LikelihoodModel):
 
     @classmethod
     def _from_design(
-        cls, endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
-    ) -> Any:
+        cls: type[Model], endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
+    ) -> Model:
         if regressors := [name for name in exog.columns if name != "Intercept"]:
             raise DataError(
                 f"{cls.__name__} takes no regressors, but the formula has "
@@ -68,17 +83,12 @@ class SeriesModel(FormulaModel, LikelihoodModel):
             raise OptionError("trend='c' adds the constant that the formula removes. Drop one.")
         return cls(endog, *args, **kwargs)
 
-    def _named(self, names: Sequence[str]) -> Any:
+    def _named(self: Model, names: Sequence[str]) -> Model:
         """Copy the model for one result, whose parameters may differ from the next one's."""
         twin = _compat.shallow_copy(self)
         twin.data = _compat.shallow_copy(self.data)
         twin.data.param_names = list(names)
         return twin
-
-    def _in_user_order(self, values: FloatArray) -> FloatArray:
-        placed = np.empty_like(values)
-        placed[self._order] = values
-        return placed
 
     def _require_data(self) -> FloatArray:
         if self._series is None:
@@ -86,9 +96,15 @@ class SeriesModel(FormulaModel, LikelihoodModel):
         return self._series
 
     @property
-    def exog_names(self) -> Any:
+    def exog_names(self) -> list[str]:
         """The names of the parameters, as statsmodels' tools expect."""
         return self.data.param_names
+
+
+def check_length(nobs: int, lags: int) -> None:
+    """Refuse a series whose fit with so many `lags` would need too much memory."""
+    what = f"The length of the series times ({_WORKING_COLUMNS} + {lags} lags)"
+    check_limit(what, nobs * (_WORKING_COLUMNS + lags), MAX_WORKING_CELLS)
 
 
 def _refuse_gaps(rows: SeriesData, name: object) -> None:
@@ -104,8 +120,6 @@ def _refuse_gaps(rows: SeriesData, name: object) -> None:
 
 def _check_variation(series: FloatArray, size: float, name: object, difference: bool) -> None:
     """Refuse a series that varies by no more than the rounding of values as large as `size`."""
-    if size > _EXTREME or 0 < size < 1 / _EXTREME:
-        raise DataError(f"Column {name!r} has values of size {size:.0e}. Change its units.")
     if np.ptp(series) <= 1e-14 * size:
         raise DataError(
             f"Column {name!r} is constant{' once differenced' * difference}, so there is nothing "

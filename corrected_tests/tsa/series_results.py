@@ -32,14 +32,19 @@ from ..corrections.reference import (
     TReference,
     f_point,
 )
+from ..data.time.axis import TimeAxis
 from ..exceptions import NotAvailableError, OptionError
-from ..limits import MAX_DESIGN_CELLS, MAX_ROWS
+from ..limits import MAX_ROWS, MAX_WORKING_CELLS
 from ..simulation import BoundedCache, chunk_sizes, critical_value, generator, run_tasks
 from .serial import default_lags
+from .series_model import SeriesModel
 from .size import SeriesStudies
 
 #: Beyond this length ``auto`` is the plain test, which is then near its level.
 LONGEST_CORRECTED = 500
+
+# So it is beyond this many AR lags, with which refits are slow.
+_MOST_CORRECTED_LAGS = 4
 
 #: The kinds of correction that these models can compute.
 BUILT = ("auto", "transformed", *FROM_DRAWS)
@@ -65,26 +70,42 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     """
 
     further_corrections: ClassVar[tuple[str, ...]] = ("auto", "bootstrap", "transformed")
+    #: The lazy values that must be computed before the data go.
+    kept_without_data: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
-        self, model: Any, params: FloatArray, correction: str, nsim: int, seed: int
+        self, model: SeriesModel, params: FloatArray, correction: str, nsim: int, seed: int
     ) -> None:
         super().__init__(model, params)
         del self.normalized_cov_params  # The models compute it, some of them lazily.
         self.nobs, self.nsim, self._seed = model.nobs, nsim, seed
         self.df_model = len(params)
         self.df_resid = self.nobs - self.df_model
-        self._simulations: BoundedCache[Any] = BoundedCache(4)
+        self._simulations: BoundedCache[list[FloatArray]] = BoundedCache(3)
         self._start_inference(correction)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._summary_tests = {}  # They need no data, and older ones had no parameter space.
 
+    def _prepare_for_removal(self) -> None:
+        super()._prepare_for_removal()
+        for name in self.kept_without_data:
+            getattr(self, name)
+
+    @property
+    def _axis(self) -> TimeAxis:
+        return self.model._axis
+
     @property
     def _series(self) -> FloatArray:
         """The series in time order."""
         return self.model._require_data()
+
+    def _in_user_order(self, values: FloatArray) -> FloatArray:
+        placed = np.empty_like(values)
+        placed[self.model._order] = values
+        return placed
 
     @property
     def _space(self) -> FloatArray:
@@ -116,8 +137,11 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     ) -> list[FloatArray]:
         count, root = nsim or self.nsim, self._seed if seed is None else seed
         length = nobs or self.nobs
+        # Several sets are cached, and a test copies one a few times.
         check_limit(
-            "nsim times the size of the covariance", count * self.df_model**2, MAX_DESIGN_CELLS
+            "nsim times the size of the covariance",
+            count * self.df_model**2,
+            MAX_WORKING_CELLS // 2,
         )
 
         def simulate() -> list[FloatArray]:
@@ -157,17 +181,15 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
 
     def _relative_errors(self, position: int, power: float) -> FloatArray:
         """Return each refit's standard error of one parameter, over its estimate."""
-        params, cov = self._parameter_draws()
-        variances = cov[:, position, position]
-        return np.sqrt(np.where(variances > 0, variances, np.nan)) / params[:, position]
+        return relative_errors(self._parameter_draws(), position)
 
     @property
     def _auto_simulates(self) -> bool:
-        return self.nobs <= LONGEST_CORRECTED
+        return self.nobs <= LONGEST_CORRECTED and np.size(self.ar) <= _MOST_CORRECTED_LAGS
 
     def _choose(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
-    ) -> tuple[Correction, Any]:
+    ) -> tuple[Correction, FloatArray | None]:
         """Settle which correction to use, and return it with the draws that it needs.
 
         ``auto`` takes the bootstrap unless the plain 5% test is the stricter. Near a boundary the
@@ -212,6 +234,16 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
     def _t_reference(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
     ) -> TReference:
+        return self._refitted_t(correction, hypothesis, caution)
+
+    def _f_reference(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> FReference:
+        return self._refitted_f(correction, hypothesis, caution)
+
+    def _refitted_t(
+        self, correction: Correction, hypothesis: Hypothesis, caution: Caution
+    ) -> TReference:
         used, draws = self._choose(correction, hypothesis, caution)
         power = self._power(hypothesis)
         # A positive parameter's draws are of the parameter itself, not of a negative multiple.
@@ -225,7 +257,7 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
             return reference
         return BoxCoxT(reference, hypothesis.sd / hypothesis.effect[0], power)
 
-    def _f_reference(
+    def _refitted_f(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
     ) -> FReference:
         if hypothesis.size == 1:
@@ -327,20 +359,23 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
             title or own.title,
         )
         kind = self._resolve(correction).kind
-        on_method = [] if kind == "plain" else [self._describe_statistics()]
-        if kind == "auto":
-            on_method[0] += f" {self._describe_auto()}"
+        on_method = [] if kind == "plain" else [self._describe_method(kind)]
         return Summary(
             [head, coefficients, *own.tables], [*own.notes, *self._why_unreliable(kind), *on_method]
         )
 
-    def _describe_statistics(self) -> str:
-        return f"Tests of {' and '.join(self._powers)} use a log or power scale."
+    def _describe_method(self, kind: str) -> str:
+        return self._describe_refits(kind)
 
-    def _describe_auto(self) -> str:
+    def _describe_refits(self, kind: str) -> str:
+        words = f"Tests of {' and '.join(self._powers)} use a log or power scale."
+        if kind != "auto":
+            return words
         if self._auto_simulates:
-            return f"Each t test is the stricter of the plain one and a bootstrap of {self.nsim}."
-        return "In a model this large the t tests are simulated only by correction='bootstrap'."
+            how = f"Each t test is the stricter of the plain one and a bootstrap of {self.nsim}."
+        else:
+            how = "In a model this large the t tests are simulated only by correction='bootstrap'."
+        return f"{words} {how}"
 
     def _cancellation_note(self, ar: FloatArray, ma: float) -> list[str]:
         """Say so if the MA root is within about 2.5 standard errors of cancelling an AR root."""
@@ -406,6 +441,13 @@ class SeriesResults(CorrectedInference, FrameSummaries, SeriesStudies, Likelihoo
         values, labels = self.fittedvalues.copy(), self.model.data.row_labels
         rows = row_range(labels, len(values), start, end, hint)
         return values[rows] if labels is None else pd.Series(values[rows], labels[rows])
+
+
+def relative_errors(draws: Sequence[FloatArray], position: int) -> FloatArray:
+    """Return one parameter's standard error over its estimate, from estimates and covariances."""
+    params, cov = draws
+    variances = cov[:, position, position]
+    return np.sqrt(np.where(variances > 0, variances, np.nan)) / params[:, position]
 
 
 class SeriesResultsWrapper(CorrectedWrapper, LikelihoodResultsWrapper):

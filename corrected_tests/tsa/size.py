@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from .._options import check_between, check_limit, reject_keywords
-from .._typing import FloatArray, OneOrMore, RandomSource, Restrictions
+from .._typing import ArrayLike, FloatArray, OneOrMore, RandomSource, Restrictions
 from ..base.hypothesis import Hypothesis, independent_rows, parse_restrictions
+from ..base.inference import CorrectedInference
 from ..base.refit_study import Cell, refit_study
 from ..base.size_results import SizeStudyResults
 from ..exceptions import OptionError
 from ..limits import MAX_GRID_CELLS
 from ..simulation import check_nsim
 from ..simulation.size_study import counts_standard_errors, in_standard_errors
+
+#: Takes (params, nsim, rng), draws a series and fits it.
+Replicator = Callable[[FloatArray, int, np.random.Generator], CorrectedInference]
 
 
 class SeriesStudies:
@@ -33,7 +37,7 @@ class SeriesStudies:
         """Say whether `params` describe a process that can be drawn."""
         raise NotImplementedError
 
-    def _replicator(self) -> Callable[[FloatArray, int, np.random.Generator], Any]:
+    def _replicator(self) -> Replicator:
         """Return a function of (params, nsim, rng) that draws a series and fits this model."""
         raise NotImplementedError
 
@@ -41,8 +45,8 @@ class SeriesStudies:
         self,
         r_matrix: Restrictions,
         *,
-        ar: Any = None,
-        ma: Any = None,
+        ar: ArrayLike | None = None,
+        ma: OneOrMore | None = None,
         effect: OneOrMore = 0.0,
         effect_units: str = "parameters",
         corrections: str | Sequence[str] | None = None,
@@ -54,7 +58,7 @@ class SeriesStudies:
         n_jobs: int | None = None,
         backend: str | None = None,
         progress: bool | None = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> SizeStudyResults:
         """Simulate how often each test rejects, on series like this one, each fitted anew.
 
@@ -134,14 +138,14 @@ class SeriesStudies:
         )  # fmt: skip
 
 
-def _numbers(name: str, values: Any) -> FloatArray:
+def _numbers(name: str, values: ArrayLike) -> FloatArray:
     flat = np.ravel(np.asarray(values, dtype=object)).tolist()
     if not flat:
         raise OptionError(f"{name} is empty. Give at least one value.")
     return np.array([check_between(name, value, -np.inf, np.inf) for value in flat])
 
 
-def _ar_values(ar: Any, order: int) -> list[FloatArray]:
+def _ar_values(ar: ArrayLike, order: int) -> list[FloatArray]:
     values = _numbers("ar", ar)
     if not order or (order > 1 and np.shape(ar)[-1:] != (order,)):
         remedy = f"Give lists of {order} coefficients." if order else "Leave it out."

@@ -115,12 +115,10 @@ def test_every_correction_gives_an_interval_that_matches_its_test(model):
     assert table["pvalue"].between(0.01, 1).all()
 
 
-def test_auto_is_the_stricter_of_the_plain_test_and_the_bootstrap(model):
-    res = fit(model)
-    rows = res.params.index == "sigma2" if model is MAInvertibility else slice(None)
+def test_auto_is_the_stricter_of_the_plain_test_and_the_bootstrap():
+    res = fit(ARMA11MML)
     auto, plain, simulated = (
-        np.diff(res.conf_int(correction=name)[rows])
-        for name in ("auto", "transformed", "bootstrap")
+        np.diff(res.conf_int(correction=name)) for name in ("auto", "transformed", "bootstrap")
     )
     assert_allclose(auto, np.maximum(plain, simulated))
 
@@ -138,8 +136,8 @@ def test_one_sided_bootstrap_follows_the_skew_of_the_statistic():
 def test_auto_does_not_refit_a_long_series(model):
     res = fit(model, skewed(600))
     used = res.t_test(np.eye(len(res.params))).correction
-    unsimulated = "likelihood-ratio" if model is MAInvertibility else "t"
-    assert (used[0], used[1], used[-1]) == (unsimulated, unsimulated, "transformed")
+    expected = ("likelihood-ratio",) * 3 if model is MAInvertibility else ("t", "t", "transformed")
+    assert (used[0], used[1], used[-1]) == expected
     assert not len(res._simulations)
 
 

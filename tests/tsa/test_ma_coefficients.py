@@ -49,6 +49,22 @@ def test_the_test_of_the_mean_is_the_dense_one():
     assert test.pvalue == pytest.approx(expected, rel=0.01)
 
 
+def test_the_test_of_the_variance_is_the_dense_one():
+    y = gaussian(40, ma=-0.8, seed=1)
+    res, values = MAInvertibility(y, trend="c").fit(), np.linspace(-1, 0, 201)
+    criterion, _, sd = np.transpose([dense_fit(y, [], ma) for ma in values])
+    ones = [np.linalg.inv(linalg.toeplitz(arma_acovf([1], [1, ma], 40))).sum() for ma in values]
+    scores = stats.t.isf(stats.chi2.cdf(39 * sd**2 * ones / 1.5, 39), 37)
+    expected = stats.f.sf(np.min(criterion - criterion.min() + scores**2), 1, 37)
+    assert res.t_test("sigma2 = 1.5").pvalue == pytest.approx(expected, rel=0.03)
+    own, mirrored = (
+        res.t_test("sigma2 = 1.5", alternative="smaller"),
+        res.t_test("-2 * sigma2 = -3", alternative="larger"),
+    )
+    assert own.pvalue == pytest.approx(mirrored.pvalue)
+    assert_allclose(mirrored.conf_int(), -2 * own.conf_int()[:, ::-1])
+
+
 def test_the_fits_at_each_ma_and_the_glr_maximise_the_dense_restricted_likelihood():
     y, values = 3 + gaussian(40, [0.4], 0.3), np.array([-1, -0.5, 0.4])
     fits, peaks = ConditionalFits.of(y, 1, True, values), [dense_peak(y, ma) for ma in values]
@@ -71,8 +87,8 @@ def test_coefficients_hold_their_size_where_ma_is_estimated_at_minus_one(ar):
     fits = (
         MAInvertibility(gaussian(40, ar, -0.8, seed), len(ar), "c").fit() for seed in range(150)
     )
-    rows = np.eye(len(ar) + 3)[[0, *range(len(ar) + 1)]]
-    tests = [res.t_test((rows, [0.3, 0, *ar])) for res in fits if res.ma == -1]
+    rows = np.eye(len(ar) + 3)[[0, *range(len(ar) + 1), -1]]
+    tests = [res.t_test((rows, [0.3, 0, *ar, 1])) for res in fits if res.ma == -1]
     power, *sizes = np.mean([test.pvalue <= 0.05 for test in tests], axis=0)
     assert max(sizes) <= 0.09
     assert power > 0.5

@@ -1,8 +1,8 @@
-"""Tests of the mean and the AR part that allow for every plausible ma.
+"""Tests of the mean, the AR part and the variance that allow for every plausible ma.
 
-With ma known they are a t or F test in a regression. But ma is often estimated at -1 when it is
-not, and there the mean's standard error is of order nobs ** -1.5, not nobs ** -0.5. So a null is
-judged at the ma that suits it best:
+With ma known they are the t, F and chi-squared tests of a regression. But ma is often estimated at
+-1 when it is not, and there the mean's standard error is of order nobs ** -1.5, not nobs ** -0.5.
+So a null is judged at the ma that suits it best:
 
     statistic = min over ma of [ excess(ma) + Wald(ma) ],
 
@@ -13,6 +13,7 @@ the null given that ma. This is the profile likelihood ratio with a quadratic at
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,16 +34,27 @@ NAME = "likelihood-ratio"
 _RIDGE_DISCOUNT = 0.5
 # SciPy inverts no smaller tail of t reliably.
 _LEAST_TAIL = 1e-100
+_NORMAL_DF = 1e6
+
+
+class Nodes(NamedTuple):
+    """A hypothesis at each ma. The last node is the plain test, so what that accepts is kept."""
+
+    excess: FloatArray  # (nodes,)
+    estimates: FloatArray  # (nodes, restrictions)
+    cov: FloatArray  # (nodes, restrictions, restrictions)
+    df: FloatArray  # (nodes,)
 
 
 @dataclass(frozen=True)
 class ConditionalFits:
-    """The mean, if any, and the AR part, estimated at each of many ma. It holds no data rows."""
+    """The other parameters, estimated at each of many ma. It holds no data rows."""
 
     ma: FloatArray  # (nodes,)
     excess: FloatArray  # (nodes,)
-    params: FloatArray  # (nodes, coefficients)
+    params: FloatArray  # (nodes, coefficients): the mean, if any, and the AR part
     cov: FloatArray  # (nodes, coefficients, coefficients)
+    sigma2: FloatArray
     #: The degrees of freedom of the mean's variance, which the AR part makes uncertain.
     mean_df: FloatArray
     df: int
@@ -81,26 +93,33 @@ class ConditionalFits:
             excess,
             params[usable, kept],
             cov[usable, kept, kept],
+            unit**2 * variance[usable],
             mean_df[usable],
             df,
             constant,
         )
 
-    def restrictions(self, hypothesis: Hypothesis) -> tuple[FloatArray, ...]:
-        """Return each node's excess, estimate, covariance and degrees of freedom.
-
-        The last node is the plain test, so that nothing is rejected which that accepts.
-        """
+    def coefficient_nodes(self, hypothesis: Hypothesis) -> Nodes:
+        """Evaluate restrictions on the mean and the AR part."""
         matrix = hypothesis.matrix[:, : self.params.shape[1]]
         on_mean = self.constant and matrix[:, 0].any()
         excess = self.excess
         if matrix[:, self.constant :].any():
             excess = excess / (1 + _RIDGE_DISCOUNT * (self.ma - self.ma[excess.argmin()]) ** 2)
-        return (
+        return Nodes(
             np.r_[excess, 0],
             np.r_[self.params @ matrix.T, hypothesis.effect[None]],
             np.r_[matrix @ self.cov @ matrix.T, hypothesis.cov[None]],
             np.r_[self.mean_df if on_mean else np.full(self.excess.size, self.df), self.df - 2],
+        )
+
+    def variance_nodes(self, estimate: float) -> Nodes:
+        """Evaluate (estimate / sigma2) ** (1 / 3), which is nearly normal (Wilson and Hilferty)."""
+        spread, roots = 2 / (9 * self.df), np.r_[np.cbrt(estimate / self.sigma2), 1]
+        centres = np.r_[(1 - spread) * roots[:-1], 1]
+        df = np.r_[np.full(self.excess.size, _NORMAL_DF), self.df - 2]
+        return Nodes(
+            np.r_[self.excess, 0], centres[:, None], spread * roots[:, None, None] ** 2, df
         )
 
 
@@ -121,13 +140,13 @@ class LikelihoodRatioT(ValueT):
 
     name = NAME
 
-    def __init__(self, hypothesis: Hypothesis, fits: ConditionalFits) -> None:
+    def __init__(self, hypothesis: Hypothesis, nodes: Nodes) -> None:
         self.hypothesis = hypothesis
-        self.excess, estimates, cov, self.node_df = fits.restrictions(hypothesis)
+        self.excess, estimates, cov, self.node_df = nodes
         self.estimates, self.sd = estimates[:, 0], np.sqrt(cov[:, 0, 0])
         self.df = float(self.node_df[-1])
 
-    def _root(self, value: float, side: int) -> float:
+    def root(self, value: float, side: int) -> float:
         """Return the signed root of the evidence that the truth is on `side` of `value`."""
         t = side * (self.estimates - value) / self.sd
         scores = _same_tail(t, self.node_df, self.df)
@@ -136,11 +155,11 @@ class LikelihoodRatioT(ValueT):
         return float(np.sqrt(np.min(self.excess + np.maximum(scores, 0) ** 2)))
 
     def pvalue_at(self, value: float, alternative: Alternative) -> float:
-        above, below = (float(t_tail(self._root(value, side), self.df)) for side in (1, -1))
+        above, below = (float(t_tail(self.root(value, side), self.df)) for side in (1, -1))
         tails = {"larger": above, "smaller": below, "two-sided": min(2 * above, 2 * below, 1.0)}
         return tails[alternative]
 
-    def _limit(self, tail: float, side: int) -> float:
+    def limit(self, tail: float, side: int) -> float:
         """Return the value from which the evidence for `side` has the p-value `tail`."""
         root = t_point(tail, self.df)
         near = self.excess <= max(root, 0) ** 2
@@ -151,9 +170,24 @@ class LikelihoodRatioT(ValueT):
     def limits(self, alpha: float, alternative: Alternative) -> tuple[float, float]:
         tail = alpha / 2 if alternative == "two-sided" else alpha
         return (
-            -np.inf if alternative == "smaller" else self._limit(tail, 1),
-            np.inf if alternative == "larger" else self._limit(tail, -1),
+            -np.inf if alternative == "smaller" else self.limit(tail, 1),
+            np.inf if alternative == "larger" else self.limit(tail, -1),
         )
+
+
+class VarianceT(LikelihoodRatioT):
+    """The test of a multiple of sigma2, on the scale of `ConditionalFits.variance_nodes`."""
+
+    def root(self, value: float, side: int) -> float:
+        effect = self.hypothesis.effect[0]
+        if value * np.sign(effect) <= 0:
+            return side * np.sign(effect) * np.inf
+        return super().root(np.cbrt(effect / value), -side * np.sign(effect))
+
+    def limit(self, tail: float, side: int) -> float:
+        effect = self.hypothesis.effect[0]
+        root = super().limit(tail, -side * np.sign(effect))
+        return float(effect / root**3 if root > 0 else effect * np.inf)
 
 
 class LikelihoodRatioF(FReference):
@@ -161,9 +195,9 @@ class LikelihoodRatioF(FReference):
 
     name = NAME
 
-    def __init__(self, hypothesis: Hypothesis, fits: ConditionalFits) -> None:
+    def __init__(self, hypothesis: Hypothesis, nodes: Nodes) -> None:
         self.hypothesis, self.size = hypothesis, hypothesis.size
-        self.excess, self.estimates, cov, self.node_df = fits.restrictions(hypothesis)
+        self.excess, self.estimates, cov, self.node_df = nodes
         self.precision = definite_inverse(cov, np.ones(cov.shape[:2], dtype=bool))
         self.df = float(self.node_df[-1])
 

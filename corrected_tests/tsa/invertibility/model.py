@@ -12,7 +12,7 @@ from ...base.dropin import read_fit_keywords
 from ...exceptions import DataError
 from ...limits import MAX_LAGS
 from ...simulation import check_nsim, resolve_seed
-from ..series_model import SeriesModel
+from ..series_model import SeriesModel, check_length
 from .autoregression import to_partials
 from .estimate import estimate
 from .order import choose_order
@@ -88,6 +88,7 @@ class MAInvertibility(SeriesModel):
         )
         if automatic:
             self.ar_order = choose_order(self._series, self.trend == "c").order
+        check_length(self.nobs, self.ar_order)
         _compat.register_options(self, "ar_order")
         lags = [f"ar.L{lag}" for lag in range(1, self.ar_order + 1)]
         self.data.param_names = ["const"] * (self.trend == "c") + [*lags, "ma", "sigma2"]

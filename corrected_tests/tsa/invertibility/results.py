@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ import pandas as pd
 from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
 from ... import _compat
-from ..._options import check_alpha, check_between, check_limit, choose
+from ..._options import check_alpha, choose
 from ..._typing import Axes, Caution, Figure, FloatArray, OneOrMore, RandomSource
 from ...base.hypothesis import Hypothesis
 from ...base.tail_test import (
@@ -26,8 +25,7 @@ from ...corrections.bootstrap import BootstrapT
 from ...corrections.cumulants import t_from_draws
 from ...corrections.names import Correction, require_built
 from ...corrections.reference import FReference, PlainT, TReference
-from ...exceptions import OptionError, SpecificationWarning, warn
-from ...limits import MAX_GRID_CELLS
+from ...exceptions import SpecificationWarning, warn
 from ...simulation import BoundedCache, check_nsim, resolve_seed
 from ..serial import ljung_box
 from ..series_results import (
@@ -37,14 +35,16 @@ from ..series_results import (
     SeriesResultsWrapper,
     SummaryParts,
 )
+from ..size import Replicator
 from .autoregression import draw_arma, pull_inside, stationary_ranges, to_partials
-from .coefficients import NAME, ConditionalFits, LikelihoodRatioF, LikelihoodRatioT
+from .coefficients import NAME, ConditionalFits, LikelihoodRatioF, LikelihoodRatioT, VarianceT
 from .estimate import estimate, on_ar_boundary
 from .imhof import ScoreDistribution
 from .likelihood import Likelihood
 from .order import OrderChoice, choose_order
+from .power import power_curves
 from .profile import Node, Profile, ProfileT
-from .simulate import DRAW_TOLERANCE, LONGEST_SIMULATED, Design, draw_roots, draw_statistics, power
+from .simulate import DRAW_TOLERANCE, LONGEST_SIMULATED, Design, draw_roots, draw_statistics
 from .statistics import METHODS, glr_likelihood, unit_root_statistics
 from .verdict import Evidence, missing_lags, stationary, verdict
 
@@ -53,19 +53,19 @@ if TYPE_CHECKING:
 
 # Without AR lags a null depends on the length alone, so a loop over series simulates it once.
 NULL_DRAWS: BoundedCache[FloatArray] = BoundedCache(128)
+# Far fewer of the largest are kept, to bound the memory.
+_LARGE_DRAWS: BoundedCache[FloatArray] = BoundedCache(12)
+_LARGE = 100_000
 
-_MOST_CORRECTED_LAGS = 4
 _FEWEST_DRAWS = 499
 _WARNING_LEVEL = 0.01
-_LOCAL_DISTANCES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 20])
 _NO_SCORE = (
     "The score statistic is undefined, because the AR part fitted under the null is not "
     "stationary. That itself speaks against the null; use the GLR test."
 )
 
 _HELD = (
-    "This test takes the estimate ma = -1 for the truth, and can reject a true mean or AR "
-    "coefficient far too often."
+    "This test takes the estimate ma = -1 for the truth, and can reject a true value far too often."
 )
 
 
@@ -107,6 +107,7 @@ class MAInvertibilityResults(SeriesResults):
     """
 
     further_corrections = (*SeriesResults.further_corrections, NAME)
+    kept_without_data = ("_profile", "_conditional_fits", "_with_chosen_lags", "_ljung_box")
 
     def __init__(
         self, model: MAInvertibility, fit: InvertibilityFit, correction: str, nsim: int, seed: int
@@ -129,7 +130,7 @@ class MAInvertibilityResults(SeriesResults):
             )
             self.null_ar = null_ar[0].copy()
             for stale in ("_profile", "_with_chosen_lags"):
-                vars(self).pop(stale, None)
+                self.__dict__.pop(stale, None)
 
     @property
     def llf(self) -> float:
@@ -145,7 +146,7 @@ class MAInvertibilityResults(SeriesResults):
     def resid(self) -> FloatArray:
         """The one-step prediction errors."""
         self._require_data("resid")
-        return self.model._in_user_order(self._innovations()[0])
+        return self._in_user_order(self._innovations()[0])
 
     def _innovations(self) -> tuple[FloatArray, FloatArray]:
         """Return the prediction errors in time order, and their relative variances."""
@@ -197,14 +198,10 @@ class MAInvertibilityResults(SeriesResults):
 
     @cached_property
     def _conditional_fits(self) -> ConditionalFits | None:
-        if not self.has_data or self._profile is None or not (self._constant or self.ar.size):
+        if not self.has_data or self._profile is None:
             return None
         fits = ConditionalFits.of(self._series, self.ar.size, self._constant, self._profile.grid)
         return fits if fits.ma.size else None
-
-    def _prepare_for_removal(self) -> None:
-        super()._prepare_for_removal()
-        _ = self._profile, self._conditional_fits, self._with_chosen_lags, self._ljung_box
 
     @property
     def _constant(self) -> bool:
@@ -226,7 +223,9 @@ class MAInvertibilityResults(SeriesResults):
 
     def _null_draws(self, null_ar: FloatArray, nsim: int, seed: int) -> FloatArray:
         design = self._null_design(null_ar)
-        return NULL_DRAWS.get((design, nsim, seed), lambda: draw_statistics(design, -1, nsim, seed))
+        return _cache_for(nsim).get(
+            (design, nsim, seed), lambda: draw_statistics(design, -1, nsim, seed)
+        )
 
     def test_invertibility(
         self, method: str = "glr", *, nsim: int | None = None, rng: RandomSource = None
@@ -314,25 +313,9 @@ class MAInvertibilityResults(SeriesResults):
             ``envelope``. The envelope is the power of the best test that knows the variance and
             the true ``ma``. It is NaN with AR lags, where no such test is defined.
         """
-        alpha, nsim, design = (
-            check_alpha(alpha),
-            check_nsim(nsim),
-            self._null_design(self._fit.null_ar),
-        )
-        if alpha * (nsim + 1) < 1:
-            raise OptionError(f"nsim={nsim} is too few for alpha={alpha}. Use at least 1 / alpha.")
-        if ma is None:
-            ma = _LOCAL_DISTANCES * min((1.5 if self._constant else 1) / self.nobs, 0.05) - 1
-        check_limit("The number of values of ma", np.size(ma), MAX_GRID_CELLS)
-        values = np.array(
-            [check_between("ma", item, -1, 1, closed=True) for item in np.ravel(ma).tolist()]
-        )
-        # Power depends on nobs * (1 + ma), so a shortened simulation keeps that product.
-        stretched = np.minimum((1 + values) * self.nobs / design.nobs - 1, np.maximum(values, 0))
-        rates = power(
-            design, stretched, alpha, nsim, self._seed if rng is None else resolve_seed(rng)
-        )
-        return pd.DataFrame(rates, pd.Index(values, name="ma"), [*METHODS, "envelope"])
+        seed = self._seed if rng is None else resolve_seed(rng)
+        design = self._null_design(self._fit.null_ar)
+        return power_curves(design, self.nobs, ma, check_alpha(alpha), check_nsim(nsim), seed)
 
     def plot_power(
         self,
@@ -369,10 +352,6 @@ class MAInvertibilityResults(SeriesResults):
         return estimate(series, self.ar.size, self._constant, DRAW_TOLERANCE)[:2]
 
     @property
-    def _auto_simulates(self) -> bool:
-        return super()._auto_simulates and self.ar.size <= _MOST_CORRECTED_LAGS
-
-    @property
     def _space(self) -> FloatArray:
         mean = [(-np.inf, np.inf)] * self._constant
         return np.array([*mean, *stationary_ranges(self.ar.size), (-1, 1), (0, np.inf)])
@@ -385,19 +364,21 @@ class MAInvertibilityResults(SeriesResults):
         partials = to_partials(params[-2 - self.ar.size : -2])
         return bool(np.isfinite(partials).all() and abs(params[-2]) <= 1 and params[-1] > 0)
 
-    def _replicator(self) -> Callable[[FloatArray, int, np.random.Generator], Any]:
+    def _replicator(self) -> Replicator:
         return partial(_draw_and_fit, type(self.model), self.nobs, self.ar.size, self.model.trend)
 
     def _t_reference(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
     ) -> TReference:
         if fits := self._fits_for(correction, hypothesis, caution):
-            return LikelihoodRatioT(hypothesis, fits)
+            if hypothesis.matrix[0, -1]:
+                return VarianceT(hypothesis, fits.variance_nodes(self.sigma2))
+            return LikelihoodRatioT(hypothesis, fits.coefficient_nodes(hypothesis))
         correction = _or_auto(correction)
         require_built(correction, BUILT)
         row = hypothesis.matrix[0]
         if not (row[-2] and np.count_nonzero(row) == 1) or self._profile is None:
-            return super()._t_reference(correction, hypothesis, caution)
+            return self._refitted_t(correction, hypothesis, caution)
         used = correction.as_kind("bootstrap") if correction.kind == "auto" else correction
         reference = partial(self._node_reference, used)
         nsim = 0 if used.kind == "transformed" else self._node_nsim
@@ -407,16 +388,17 @@ class MAInvertibilityResults(SeriesResults):
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
     ) -> FReference:
         if hypothesis.size == 1:
-            return super()._f_reference(correction, hypothesis, caution)
+            return self._refitted_f(correction, hypothesis, caution)  # It squares the t test.
         if fits := self._fits_for(correction, hypothesis, caution):
-            return LikelihoodRatioF(hypothesis, fits)
-        return super()._f_reference(_or_auto(correction), hypothesis, caution)
+            return LikelihoodRatioF(hypothesis, fits.coefficient_nodes(hypothesis))
+        return self._refitted_f(_or_auto(correction), hypothesis, caution)
 
     def _fits_for(
         self, correction: Correction, hypothesis: Hypothesis, caution: Caution
     ) -> ConditionalFits | None:
-        """Return the fits at each ma, if this is the likelihood ratio of the mean or AR part."""
-        if hypothesis.matrix[:, -2:].any() or not np.isfinite(hypothesis.cov).all():
+        """Return the fits at each ma, if they serve: for sigma2, or the mean and AR part."""
+        used = np.asarray(hypothesis.matrix.any(axis=0))
+        if used[-2] or (used[-1] and used.sum() > 1) or not np.isfinite(hypothesis.cov).all():
             return None
         if correction.kind in ("auto", NAME) and (fits := self._conditional_fits):
             self._caution_at_boundary(hypothesis, caution)
@@ -449,22 +431,17 @@ class MAInvertibilityResults(SeriesResults):
         likelihood = "exact" if node.exact else self._glr_likelihood(len(partials))
         design = Design(length, self._constant, partials, likelihood)
         settings = (design, round(float(ma), 12), self._node_nsim, self._seed)
-        draws = NULL_DRAWS.get(settings, lambda: draw_roots(*settings))
+        draws = _cache_for(self._node_nsim).get(settings, lambda: draw_roots(*settings))
         if not self._auto_simulates:
             draws = draws * inflation
         chosen = correction.as_kind("bootstrap") if node.ma == 1 else correction
         return t_from_draws(chosen, draws, self.df_resid)
 
-    def _describe_statistics(self) -> str:
-        on_ma = "That of ma uses the profile likelihood, and holds up to ma = -1 and 1."
-        return super()._describe_statistics() + f" {on_ma}" * (self._profile is not None)
-
-    def _describe_auto(self) -> str:
-        if self._conditional_fits is None:
-            return super()._describe_auto()
-        return (
-            "The other coefficients have likelihood-ratio tests, which allow for any plausible ma."
-        )
+    def _describe_method(self, kind: str) -> str:
+        on_ma = "The test of ma uses the profile likelihood, and holds up to ma = -1 and 1."
+        if kind in ("auto", NAME) and self._conditional_fits:
+            return f"{on_ma} The others are likelihood ratios, which allow for any plausible ma."
+        return self._describe_refits(kind) + f" {on_ma}" * (self._profile is not None)
 
     def _why_no_standard_error(self) -> list[str]:
         if on_ar_boundary(self._fit.partials):
@@ -505,6 +482,10 @@ class MAInvertibilityResults(SeriesResults):
             [tabulate_tests(tests, "Test of ma = -1")],
             [*verdict(self._evidence, tests, alpha), *on_tests, *self.notes],
         )
+
+
+def _cache_for(nsim: int) -> BoundedCache[FloatArray]:
+    return _LARGE_DRAWS if nsim > _LARGE else NULL_DRAWS
 
 
 def _or_auto(correction: Correction) -> Correction:

@@ -1,4 +1,4 @@
-"""The three statistics on simulated series: null distributions, power and the power envelope."""
+"""The three statistics on simulated series: their draws, and those of the signed root."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import FloatArray
-from ...simulation import chunk_sizes, critical_value, generator, run_tasks
+from ...simulation import chunk_sizes, generator, run_tasks
 from ..arrays import standardize
 from .autoregression import draw_arma
-from .likelihood import ROUGH, Likelihood, minimize, profile, residual_sums, workspace
+from .likelihood import ROUGH, Likelihood, minimize, profile
 from .statistics import unit_root_statistics
 
 #: Longer series are simulated at this length. Critical values are within about 5 / length of
@@ -32,7 +32,7 @@ class Design(NamedTuple):
     likelihood: Likelihood
 
 
-def _simulate(
+def simulate(
     measure: Callable[[FloatArray], FloatArray], design: Design, ma: float, nsim: int, seed: int
 ) -> FloatArray:
     """Apply `measure` to draws. Every `ma` gets the same innovations, so curves are smooth."""
@@ -50,7 +50,7 @@ def draw_statistics(design: Design, ma: float, nsim: int, seed: int) -> FloatArr
     # The search over the AR part is slow, and the ratio needs only two decimals.
     tolerance = DRAW_TOLERANCE if design.likelihood == "padded" else ROUGH
     settings = len(design.partials), design.constant, tolerance, design.likelihood
-    draws = _simulate(
+    draws = simulate(
         lambda series: unit_root_statistics(series, *settings)[0], design, ma, nsim, seed
     )
     return np.sort(np.where(np.isnan(draws), -np.inf, draws).T)
@@ -68,29 +68,4 @@ def draw_roots(design: Design, ma: float, nsim: int, seed: int) -> FloatArray:
         ]
         return np.sqrt(np.maximum(at_null - found[:, 1], 0)) * np.sign(found[:, 2] - ma)
 
-    return _simulate(roots, design, ma, nsim, seed)
-
-
-def power(design: Design, ma: FloatArray, alpha: float, nsim: int, seed: int) -> FloatArray:
-    """Return, for each `ma`, the size-adjusted power of the three tests and then the envelope."""
-    null = draw_statistics(design, -1.0, nsim, seed)
-    critical = np.array([[critical_value(draws, alpha)] for draws in null])
-    rates = np.full((ma.size, 4), np.nan)
-    for row, value in enumerate(ma):
-        draws = null if value == -1 else draw_statistics(design, value, nsim, seed)
-        rates[row, :3] = np.mean(draws > critical, axis=1)
-        if not design.partials:
-            rates[row, 3] = alpha if value == -1 else _envelope(design, value, alpha, nsim, seed)
-    return rates
-
-
-def _envelope(design: Design, ma: float, alpha: float, nsim: int, seed: int) -> float:
-    """Return the power of the Neyman-Pearson test that knows `ma` and the variance."""
-
-    def evidence(series: FloatArray) -> FloatArray:
-        sums = np.zeros((len(series), 2))
-        residual_sums(series, 0, np.array([-1.0, ma]), sums, workspace(0, design.constant, 2))
-        return sums[:, 0] - sums[:, 1]
-
-    critical = critical_value(np.sort(_simulate(evidence, design, -1.0, nsim, seed)), alpha)
-    return float(np.mean(_simulate(evidence, design, ma, nsim, seed) > critical))
+    return simulate(roots, design, ma, nsim, seed)

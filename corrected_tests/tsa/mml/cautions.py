@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from .estimate import Flag
 
+STALLED = "The search for the maximum did not converge. Try another family."
 _LEAST_SQUARES = "ar and ma take least-squares standard errors"
 _OTHERS_HAVE_NONE = f"So {_LEAST_SQUARES}, and the other parameters have none."
 
 _WORDS = {
-    Flag.STALLED: "The search for the maximum did not converge. Try another family.",
+    Flag.STALLED: STALLED,
     Flag.UNBOUNDED: (
         "The likelihood has no proper maximum: it rises without limit as innovations reach zero. "
         f"There is no log likelihood or AIC. {_OTHERS_HAVE_NONE} Try another family."

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special, stats
 
-from ..._typing import FloatArray
+from ..._typing import BoolArray, FloatArray, Numbers
 from . import densities
+
+#: SciPy's distributions, and the same with their parameters fixed. It has no types for them.
+Distribution: TypeAlias = stats.rv_continuous
+Frozen: TypeAlias = "stats.distributions.rv_frozen"
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,13 @@ class Family:
     #: The power of each parameter whose estimate is nearest to normal: 0 is the logarithm, and
     #: None is for one that may be negative.
     normalizing: tuple[float | None, ...]
-    scipy: Any
+    scipy: Distribution
     #: The pair as the keywords of the SciPy distribution.
-    keywords: Callable[[Any, Any], dict[str, Any]]
+    keywords: Callable[[FloatArray, FloatArray], dict[str, FloatArray]]
     #: The pair that has a given mean and squared coefficient of variation.
-    from_moments: Callable[[Any, Any], tuple[Any, Any]]
+    from_moments: Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]
 
-    def arguments(self, params: FloatArray) -> dict[str, Any]:
+    def arguments(self, params: FloatArray) -> dict[str, FloatArray]:
         """Return SciPy's keywords for parameters that end with the family's, on the last axis."""
         return self.keywords(params[..., -2], params[..., -1])
 
@@ -41,7 +45,7 @@ class Family:
             scaled[:, 0] += np.log(unit)
         return scaled
 
-    def is_irregular(self, shape: Any) -> Any:
+    def is_irregular(self, shape: FloatArray) -> BoolArray:
         """Say whether the information on ar and ma is infinite, as it is for every Rayleigh."""
         return (shape <= 2) & (self.has_bound or self.code == densities.RAYLEIGH)
 
@@ -51,24 +55,24 @@ class Family:
         return self.code in (densities.GAMMA, densities.WEIBULL)
 
 
-def _bisect(is_below: Callable[[Any], Any], low: Any, high: Any) -> Any:
+def _bisect(is_below: Callable[[Numbers], BoolArray], low: Numbers, high: Numbers) -> FloatArray:
     """Return, for each element, the point between `low` and `high` where `is_below` turns false."""
     for _ in range(55):
         middle = (low + high) / 2
         below = is_below(middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2
+    return np.asarray((low + high) / 2)
 
 
 class _InverseGaussian(type(stats.invgauss)):  # type: ignore[misc]
     """SciPy's, but for its quantiles, which take milliseconds each near the normal limit."""
 
-    def _ppf(self, q: Any, mu: Any) -> Any:
+    def _ppf(self, q: FloatArray, mu: FloatArray) -> FloatArray:
         return mu * np.exp(_bisect(lambda log: self._cdf(mu * np.exp(log), mu) < q, -30.0, 30.0))
 
 
-def _weibull_from_moments(mean: FloatArray, variation: FloatArray) -> tuple[Any, Any]:
-    def is_too_narrow(inverse: FloatArray) -> Any:
+def _weibull_from_moments(mean: FloatArray, variation: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def is_too_narrow(inverse: Numbers) -> BoolArray:
         spread = special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse)
         return spread < np.log1p(variation)
 

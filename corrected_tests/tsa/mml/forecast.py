@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._options import check_between
-from ..._typing import FloatArray
+from ..._typing import FloatArray, Labelled, Numbers
 from ...base.forecasts import LabelledForecast
 from ...corrections.bootstrap import usable_draws
 from ...simulation import generator
@@ -26,9 +26,9 @@ _LARGEST_RESCALING = 4.0
 class Reforecasts(NamedTuple):
     """What series drawn at the estimates and fitted again would forecast, one value for each."""
 
-    true_mean: FloatArray
-    mean: FloatArray
-    level: FloatArray
+    true_mean: Numbers
+    mean: Numbers
+    level: Numbers
     ar: FloatArray
     ma: FloatArray
     deviation: FloatArray
@@ -128,7 +128,7 @@ class SkewedForecast(LabelledForecast):
             true_gap, own_gap = ar * true_gap, refit.ar * own_gap
         return table
 
-    def quantile(self, q: float) -> Any:
+    def quantile(self, q: float) -> Labelled:
         """Return the `q` quantile of each future value.
 
         Parameters

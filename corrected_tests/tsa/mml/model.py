@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,12 @@ from scipy import optimize
 
 from ... import _compat
 from ..._options import choose, reject_keywords
-from ..._typing import RandomSource
+from ..._typing import ArrayLike, RandomSource, RowValues
 from ...base.dropin import read_fit_keywords
 from ...exceptions import ConvergenceWarning, DataError, SpecificationWarning, warn
 from ...simulation import check_nsim, resolve_seed
 from ..series_model import SeriesModel
-from .cautions import describe
+from .cautions import STALLED
 from .equations import errors
 from .estimate import METHODS, Flag, estimate
 from .families import FAMILIES
@@ -66,13 +65,13 @@ class ARMA11MML(SeriesModel):
 
     def __init__(
         self,
-        endog: Any,
+        endog: RowValues,
         distribution: str = "gamma",
         *,
         trend: str = "c",
-        time: Any = None,
+        time: RowValues | None = None,
         missing: str = "none",
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         reject_keywords("ARMA11MML", unknown, ("distribution", "trend", "time", "missing"))
         self.distribution = choose("distribution", distribution, FAMILIES)
@@ -81,7 +80,7 @@ class ARMA11MML(SeriesModel):
         )
         _compat.register_options(self, "distribution")
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the log likelihood of ``fit(method="ml")``, at the best first innovation.
 
         Parameters
@@ -121,7 +120,7 @@ class ARMA11MML(SeriesModel):
         correction: str = "auto",
         nsim: int = 999,
         rng: RandomSource = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> ARMA11MMLResultsWrapper:
         """Estimate the model, and warn of anything irregular in the fit.
 
@@ -151,9 +150,8 @@ class ARMA11MML(SeriesModel):
         results = self._fit(
             self.distribution, method, correction, check_nsim(nsim), resolve_seed(rng)
         )
-        stalled = describe(results._fit.flags, results.n_nonpositive).get(Flag.STALLED)
         for note in results.notes:
-            warn(note, ConvergenceWarning if note == stalled else SpecificationWarning)
+            warn(note, ConvergenceWarning if note == STALLED else SpecificationWarning)
         return ARMA11MMLResultsWrapper(results)
 
     def _fit(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from ..._typing import FloatArray
+from ..._typing import FloatArray, Numbers
+from .families import Frozen
 
 _LONGEST_BURN_IN = 10_000
 
@@ -19,7 +20,7 @@ class Process(NamedTuple):
     intercept: float
     ar: float
     ma: float
-    innovation: Any
+    innovation: Frozen
 
     @property
     def burn_in(self) -> int:
@@ -42,10 +43,10 @@ class Process(NamedTuple):
         return deviations + self.level, shocks[:, -1] + mean
 
     @property
-    def level(self) -> Any:
+    def level(self) -> Numbers:
         """The stationary mean."""
         return (self.intercept + (1 + self.ma) * self.innovation.mean()) / (1 - self.ar)
 
-    def next_mean(self, value: Any, shock: Any) -> Any:
+    def next_mean(self, value: Numbers, shock: Numbers) -> Numbers:
         """Return the mean of what follows `value`, whose innovation was `shock`."""
         return self.intercept + self.ar * value + self.ma * shock + self.innovation.mean()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from .families import FAMILIES, Family
 from .forecast import Reforecasts
 from .process import Process
 
+if TYPE_CHECKING:
+    from .model import ARMA11MML
+    from .results import ARMA11MMLResultsWrapper
+
 
 def process_of(family: Family, params: FloatArray) -> Process:
     """Return the process of one vector of parameters, or of a stack of them."""
@@ -22,9 +26,9 @@ def process_of(family: Family, params: FloatArray) -> Process:
 
 
 def draw_and_fit(
-    model: Any, nobs: int, distribution: str, trend: str, method: str, params: FloatArray,
-    nsim: int, rng: np.random.Generator,
-) -> Any:  # fmt: skip
+    model: type[ARMA11MML], nobs: int, distribution: str, trend: str, method: str,
+    params: FloatArray, nsim: int, rng: np.random.Generator,
+) -> ARMA11MMLResultsWrapper:  # fmt: skip
     series = process_of(FAMILIES[distribution], params).draw(rng, 1, nobs)[0]
     return model(series, distribution, trend=trend).fit(method, nsim=nsim, rng=rng)
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ... import _compat
 from ..._options import check_count, check_flag, check_limit, choose
-from ..._typing import FloatArray, RandomSource
+from ..._typing import Figure, FloatArray, Labelled, RandomSource
 from ...base.contrast import data_removed
 from ...base.tail_test import (
     ChiSquared,
@@ -24,18 +24,28 @@ from ...base.tail_test import (
 from ...corrections.bootstrap import usable_draws
 from ...data.columns import is_pandas
 from ...exceptions import NotAvailableError
-from ...limits import MAX_DESIGN_CELLS, MAX_DRAWS, MAX_HORIZON, MAX_ROWS
+from ...limits import MAX_DRAWS, MAX_HORIZON, MAX_ROWS, MAX_WORKING_CELLS
 from ...simulation import check_nsim, generator, resolve_seed
 from ..arrays import blank_variances
 from ..serial import default_lags, ljung_box
-from ..series_results import LONGEST_CORRECTED, SeriesResults, SeriesResultsWrapper, SummaryParts
+from ..series_results import (
+    LONGEST_CORRECTED,
+    SeriesResults,
+    SeriesResultsWrapper,
+    SummaryParts,
+    relative_errors,
+)
+from ..size import Replicator
 from .cautions import NO_STANDARD_ERROR, describe
 from .checks import AUTOCORRELATED, DISTANCES, describe_failures, distances
 from .estimate import Flag, with_arma_block
-from .families import FAMILIES, Family
+from .families import FAMILIES, Family, Frozen
 from .forecast import SkewedForecast
 from .process import Process
 from .refits import draw_and_fit, fitted_part, process_of, refit
+
+if TYPE_CHECKING:
+    from .model import ARMA11MML
 
 _SIMULATE_STREAM = 3
 _LONG_SERIES_DRAWS = 199
@@ -60,11 +70,11 @@ class PositiveFit:
         cls,
         method: str,
         family: Family,
-        params: Any,
-        cov: Any,
-        innovations: Any,
-        llf: Any,
-        flags: Any,
+        params: FloatArray,
+        cov: FloatArray,
+        innovations: FloatArray,
+        llf: float,
+        flags: int,
     ) -> PositiveFit:
         """Record one row of estimates."""
         sample = fitted_part(innovations, method)
@@ -98,10 +108,11 @@ class ARMA11MMLResults(SeriesResults):
     """
 
     row_attributes = ("_innovations",)
+    kept_without_data = ("_distances", "_ljung_box")
 
     def __init__(
         self,
-        model: Any,
+        model: ARMA11MML,
         fit: PositiveFit,
         innovations: FloatArray,
         correction: str,
@@ -139,7 +150,7 @@ class ARMA11MMLResults(SeriesResults):
         return [*failures, *flagged, *cancelling]
 
     @property
-    def innovation_distribution(self) -> Any:
+    def innovation_distribution(self) -> Frozen:
         """The fitted distribution of the innovations, frozen, from ``scipy.stats``."""
         return self._family.scipy(**self._family.arguments(self._fit.params))
 
@@ -147,7 +158,7 @@ class ARMA11MMLResults(SeriesResults):
     def innovations(self) -> FloatArray:
         """The estimates of the positive innovations, never clipped."""
         self._require_data("innovations")
-        return self.model._in_user_order(self._innovations)
+        return self._in_user_order(self._innovations)
 
     @cached_property
     def resid(self) -> FloatArray:
@@ -195,7 +206,7 @@ class ARMA11MMLResults(SeriesResults):
         low, high = self._space.T
         return bool(((low < params) & (params < high)).all())
 
-    def _replicator(self) -> Callable[[FloatArray, int, np.random.Generator], Any]:
+    def _replicator(self) -> Replicator:
         settings = (self.nobs, self.distribution, self.model.trend, self._fit.method)
         return partial(draw_and_fit, type(self.model), *settings)
 
@@ -228,23 +239,19 @@ class ARMA11MMLResults(SeriesResults):
 
     def _relative_errors(self, position: int, power: float) -> FloatArray:
         if self._fit.method == "ml":
-            return super()._relative_errors(position, power)
+            return relative_errors(self._parameter_draws(), position)
         # What the refits borrow is the standard error of the power, not of the parameter.
         estimate = self.params[position]
         ratios = estimate / self._refits()[0][:, position]
         return np.sqrt(self.normalized_cov_params[position, position]) / estimate * ratios**power
 
     def _parameter_draws(self) -> Sequence[FloatArray]:
-        params, cov = super()._parameter_draws()
+        params, cov = self._refits()[:2]
         if self._fit.method == "ml":
             return params, cov
         # A refit has no bootstrap of its own, so the family's parameters borrow the fit's.
         borrowed = np.broadcast_to(self.normalized_cov_params, cov.shape)
         return params, with_arma_block(borrowed, cov[:, :2, :2], 0)
-
-    def _prepare_for_removal(self) -> None:
-        super()._prepare_for_removal()
-        _ = self._distances, self._ljung_box
 
     def _why_unreliable(self, kind: str) -> list[str]:
         irregular = self._fit.flags & Flag.IRREGULAR and self._family.has_bound
@@ -334,7 +341,7 @@ class ARMA11MMLResults(SeriesResults):
         length, process = check_count("nsimulations", nsimulations, 1, MAX_ROWS), self._process
         count = 1 if repetitions is None else check_count("repetitions", repetitions, 1, MAX_DRAWS)
         check_limit(
-            "The number of values to draw", count * (length + process.burn_in), MAX_DESIGN_CELLS
+            "The number of values to draw", count * (length + process.burn_in), MAX_WORKING_CELLS
         )
         stream = generator(self._seed if rng is None else resolve_seed(rng), _SIMULATE_STREAM)
         series = process.draw(stream, count, length)
@@ -379,8 +386,8 @@ class ARMA11MMLResults(SeriesResults):
             plain = not check_flag("parameter_uncertainty", parameter_uncertainty)
         return SkewedForecast(
             self._process,
-            (self.model._series[-1], self._innovations[-1]),
-            self.model._axis.future(check_count("steps", steps, 1, MAX_HORIZON)),
+            (self._series[-1], self._innovations[-1]),
+            self._axis.future(check_count("steps", steps, 1, MAX_HORIZON)),
             is_pandas(self.model.data.orig_endog),
             check_nsim(nsim),
             self._seed if rng is None else resolve_seed(rng),
@@ -390,7 +397,7 @@ class ARMA11MMLResults(SeriesResults):
     def _reforecasts(self) -> FloatArray:
         return self._refits()[4]
 
-    def forecast(self, steps: int = 1) -> Any:
+    def forecast(self, steps: int = 1) -> Labelled:
         """Return the mean of each of the next `steps` values.
 
         Parameters
@@ -405,7 +412,7 @@ class ARMA11MMLResults(SeriesResults):
         """
         return self.get_forecast(steps).predicted_mean
 
-    def plot_diagnostics(self, *, fig: Any = None) -> Any:
+    def plot_diagnostics(self, *, fig: Figure | None = None) -> Figure:
         """Plot the innovations: in time, their histogram, quantiles and autocorrelations.
 
         Parameters
@@ -422,7 +429,7 @@ class ARMA11MMLResults(SeriesResults):
 
         self._require_data("plot_diagnostics")
         sample = fitted_part(self._innovations, self._fit.method)
-        axis = self.model._axis
+        axis = self._axis
         times = axis.stamps(np.sort(axis.periods)[-sample.size :]).rename(axis.title)
         series = pd.Series(sample, times)
         return plot_innovations(series, self.innovation_distribution, self.distribution, fig)
