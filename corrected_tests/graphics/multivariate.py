@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
-from .._typing import FloatArray
-from .figures import figure_and_axes, pyplot
+from .._typing import Axes, Figure, FloatArray, Numbers
+from .figures import as_text, figure_and_axes, pyplot
 
 _PANELS_ACROSS = 3
 
-Panel = tuple[Any, tuple[FloatArray, FloatArray], tuple[Any, Any]]
+Panel = tuple[Hashable, tuple[FloatArray, FloatArray], tuple[Numbers, Numbers]]
 
 
-def plot_projections(panels: Sequence[Panel], label: str, ax: Any = None) -> Any:
+def plot_projections(panels: Sequence[Panel], label: str, ax: Axes | None = None) -> Figure:
     """Draw each panel's name, outline and estimate in the plane of mean and standard deviation."""
     if len(panels) == 1:
         figure, ax = figure_and_axes(ax, (5.5, 4.2))
@@ -26,24 +25,29 @@ def plot_projections(panels: Sequence[Panel], label: str, ax: Any = None) -> Any
     for panel, (name, outline, estimate) in zip(axes, panels, strict=True):
         _draw_region(panel, outline, estimate, label)
         panel.set(xlabel="mean", ylabel="standard deviation")
-        panel.set_title(str(name), parse_math=False)
+        panel.set_title(as_text(name))
     axes[0].legend(loc="lower right", fontsize="small")
     return figure
 
 
-def plot_mean_pair(
-    names: Sequence[Any], corners: FloatArray, estimate: FloatArray, label: str, ax: Any = None
-) -> Any:
-    """Draw the polygon that bounds two means."""
+def plot_plane(
+    names: Sequence[str],
+    corners: FloatArray,
+    estimate: FloatArray,
+    label: str,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the polygon that bounds the two parameters called `names`."""
     figure, ax = figure_and_axes(ax, (5.5, 4.2))
     _draw_region(ax, corners.T, estimate, label)
-    ax.set_xlabel(f"mean of {names[0]}", parse_math=False)
-    ax.set_ylabel(f"mean of {names[1]}", parse_math=False)
+    ax.set(xlabel=as_text(names[0]), ylabel=as_text(names[1]))
     ax.legend(loc="lower right", fontsize="small")
     return figure
 
 
-def _draw_region(ax: Any, outline: Any, estimate: Any, label: str) -> None:
+def _draw_region(
+    ax: Axes, outline: Iterable[FloatArray], estimate: Iterable[Numbers], label: str
+) -> None:
     from matplotlib.colors import to_rgb
 
     colour = to_rgb(f"C{len(ax.patches)}")

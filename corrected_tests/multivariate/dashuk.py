@@ -7,7 +7,6 @@ H that solves C H C = W. So it is the image of a box, and all sums run over that
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -57,7 +56,7 @@ def _lattice(centre: FloatArray, reach: FloatArray, nodes: FloatArray) -> FloatA
     return centre + reach * np.stack(np.meshgrid(*[nodes] * 3, indexing="ij"), -1).reshape(-1, 3)
 
 
-def _roots(points: FloatArray, root: FloatArray) -> tuple[FloatArray, Any, Any]:
+def _roots(points: FloatArray, root: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return C, its determinant and that of H at each point; NaN unless H is definite.
 
     C is the geometric mean of W and the inverse of H, which has a closed form in two dimensions.

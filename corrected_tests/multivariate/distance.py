@@ -11,15 +11,15 @@ along s(u) = 1/2 + [b (cosh u - 1) + i sinh u] / 2, for a bend b of either sign.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import kernel
-from .._typing import FloatArray
+from .._typing import FloatArray, Numbers
 from ..exceptions import CorrectionWarning, warn
-from .inputs import read_normal
+from .inputs import Matrix, Vector, read_normal
 
 _BEND = 0.4
 _LAST_NODE = 40.0
@@ -127,7 +127,7 @@ def _integrate_largest(
         out[row] = largest
 
 
-def _squares(scales: Any, shifts: Any) -> tuple[FloatArray, FloatArray]:
+def _squares(scales: Numbers, shifts: Numbers) -> tuple[FloatArray, FloatArray]:
     scales, shifts = np.broadcast_arrays(scales, shifts)
     return (
         np.ascontiguousarray(np.clip(scales, _FAR**-0.5, _FAR**0.5) ** 2),
@@ -135,7 +135,7 @@ def _squares(scales: Any, shifts: Any) -> tuple[FloatArray, FloatArray]:
     )
 
 
-def diagonal_distance(scales: Any, shifts: Any, rule: Rule = FINE) -> FloatArray:
+def diagonal_distance(scales: Numbers, shifts: Numbers, rule: Rule = FINE) -> FloatArray:
     """W between N(shifts, diag(scales^2)) and N(0, I), with the variables on the last axis."""
     variances, squared_shifts = _squares(scales, shifts)
     *cases, dimension = variances.shape
@@ -194,7 +194,7 @@ def reduce_pairs(
     return np.sqrt(np.stack([larger, smaller], axis=-1)), shifts
 
 
-def normal_distance(mean1: Any, cov1: Any, mean2: Any, cov2: Any) -> float:
+def normal_distance(mean1: Vector, cov1: Matrix, mean2: Vector, cov2: Matrix) -> float:
     """The distance W, the integral of the absolute difference of two normal densities.
 
     W is twice the total variation distance. It is 0 for equal distributions, nears 2 as they
@@ -226,6 +226,8 @@ def normal_distance(mean1: Any, cov1: Any, mean2: Any, cov2: Any) -> float:
     """
     first = read_normal(mean1, cov1, suffix="1")
     second = read_normal(mean2, cov2, like=first, owner="mean1", suffix="2")
+    if second.far_from(first).any():
+        return 2.0
     return float(
         standard_distance(second.whiten(first.mean - second.mean), second.whiten(first.root))
     )

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import lapack, solve_triangular
 
 from .._options import check_limit, choose
-from .._typing import FloatArray
+from .._typing import BoolArray, FloatArray, RowValues
 from ..data.columns import check_full_rank, complete_rows, float_matrix, is_pandas
 from ..data.frames import as_pandas
 from ..exceptions import DataError
-from ..limits import MAX_DIMENSION
+from ..limits import MAX_DIMENSION, MAX_WORKING_CELLS
+
+#: A number for each variable, by position or by label.
+Vector: TypeAlias = "RowValues | Mapping[Hashable, float]"
+Matrix: TypeAlias = RowValues
 
 _ASYMMETRY = 1e-6  # Admits a covariance computed in single precision.
 _SMALLEST_PIVOT = 1e-7
+# Between this and its inverse, sizes and ratios can be squared, with room for a wide region.
+_LARGEST_SIZE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,7 @@ class Normal:
 
     mean: FloatArray
     root: FloatArray
-    labels: list[Any] | None
+    labels: list[Hashable] | None
 
     @property
     def cov(self) -> FloatArray:
@@ -37,6 +43,13 @@ class Normal:
         """Express a vector, or each column of a matrix, in units that make the covariance I."""
         return solve_triangular(self.root, values, lower=True)
 
+    def far_from(self, other: Normal | Sample) -> BoolArray:
+        """Mark the variables whose whitened mean or spread in `other` could not be squared."""
+        own, theirs = np.abs(self.root).max(axis=1), np.abs(other.root).max(axis=1)
+        with np.errstate(over="ignore"):
+            ratios = np.array([theirs / own, own / theirs, np.abs(other.mean - self.mean) / own])
+        return ratios.max(axis=0) > _LARGEST_SIZE
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -45,36 +58,45 @@ class Sample:
     nobs: int
     mean: FloatArray
     root: FloatArray
-    labels: list[Any] | None
+    labels: list[Hashable] | None
 
     @property
     def dimension(self) -> int:
         return self.mean.size
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Hashable]:
         return self.labels or [f"x{j + 1}" for j in range(self.dimension)]
 
     @property
     def cov(self) -> FloatArray:
         return self.root @ self.root.T / (self.nobs - 1)
 
-    def read_null(self, mean: Any, cov: Any) -> Normal:
+    def read_null(self, mean: Vector, cov: Matrix) -> Normal:
         """Read a hypothesis on this sample's variables."""
-        return read_normal(mean, cov, like=self, owner="x")
+        null = read_normal(mean, cov, like=self, owner="x")
+        if (far := null.far_from(self)).any():
+            raise DataError(
+                f"Column {self.names[int(far.argmax())]!r} and its mean and variance under the "
+                f"null differ in size by more than {_LARGEST_SIZE:.0e}. Use the same units."
+            )
+        return null
 
     def pivots(self, null: Normal) -> tuple[FloatArray, FloatArray]:
         """Return z and A, whose law under `null` is that of `bartlett.draw_pivots`."""
         return np.sqrt(self.nobs) * null.whiten(self.mean - null.mean), null.whiten(self.root)
 
 
-def read_sample(x: Any, missing: str) -> Sample:
+def read_sample(x: RowValues, missing: str) -> Sample:
     """Check rows of observations and reduce them to their mean and scatter."""
     missing = choose("missing", missing, ("none", "drop", "raise"))
     x = as_pandas(x)
     if isinstance(x, pd.DataFrame) and x.shape[1] == 0:
         raise DataError("x has no columns. Give one column per variable.")
+    if x is None:
+        raise DataError("x is None. Give one row per observation and one column per variable.")
     rows, labels = float_matrix(x, "x")
+    check_limit("Rows times variables", rows.size, MAX_WORKING_CELLS)
     dimension = rows.shape[1]
     names = labels or [f"x{j + 1}" for j in range(dimension)]
     _refuse_repeats(names, "x")
@@ -85,17 +107,26 @@ def read_sample(x: Any, missing: str) -> Sample:
             "columns. Give one row per observation and one column per variable."
         )
     check_limit("The number of variables", dimension, MAX_DIMENSION)
-    constant = np.ptp(rows, axis=0) == 0
+    low, high = rows.min(axis=0), rows.max(axis=0)
+    constant, sizes = low == high, np.maximum(-low, high)
     if constant.any():
         raise DataError(f"Column {names[int(constant.argmax())]!r} is constant. Remove it.")
+    for name, size in zip(names, sizes, strict=True):
+        if not 1 / _LARGEST_SIZE <= size <= _LARGEST_SIZE:
+            raise DataError(f"Column {name!r} has values of size {size:.0e}. Change its units.")
     mean = rows.mean(axis=0)
-    triangle: Any = np.linalg.qr(rows - mean, mode="r")
+    triangle = np.asarray(np.linalg.qr(rows - mean, mode="r"))
     check_full_rank(triangle, names)
     return Sample(len(rows), mean, triangle.T * np.sign(np.diag(triangle)), labels)
 
 
 def read_normal(
-    mean: Any, cov: Any, *, like: Normal | Sample | None = None, owner: str = "", suffix: str = ""
+    mean: Vector,
+    cov: Matrix,
+    *,
+    like: Normal | Sample | None = None,
+    owner: str = "",
+    suffix: str = "",
 ) -> Normal:
     """Check a mean and covariance, and put their variables in the order of `like`.
 
@@ -119,14 +150,15 @@ def read_normal(
     return Normal(vector, _cholesky(matrix[order][:, order], names, cov_role), labels)
 
 
-def read_vector(values: Any, role: str) -> tuple[FloatArray, list[Any] | None]:
+def read_vector(values: Vector, role: str) -> tuple[FloatArray, list[Hashable] | None]:
     """Read one finite number per variable, with the variables' labels if they are given."""
+    _refuse_none(values, role, "Give a number for each variable: none is left free or estimated.")
     if isinstance(values, Mapping):
         values = pd.Series(values, dtype=object)
     table, labels = float_matrix([values] if _is_scalar(values) else values, role)
     if min(table.shape) != 1:
         raise DataError(f"{role} has shape {table.shape}. Give one value per variable.")
-    if isinstance(values, pd.Series) or (is_pandas(values) and len(table) > 1):
+    if isinstance(values, pd.Series) or (isinstance(values, pd.DataFrame) and len(table) > 1):
         labels = list(values.index)
     elif len(table) > 1:
         labels = None
@@ -134,7 +166,9 @@ def read_vector(values: Any, role: str) -> tuple[FloatArray, list[Any] | None]:
     return table.ravel(), labels
 
 
-def label_order(given: list[Any] | None, wanted: list[Any] | None, role: str, owner: str) -> Any:
+def label_order(
+    given: list[Hashable] | None, wanted: list[Hashable] | None, role: str, owner: str
+) -> slice | list[int]:
     """Return the index that puts values labelled `given` in the order `wanted`."""
     if given is None or wanted is None:
         return slice(None)
@@ -147,11 +181,14 @@ def label_order(given: list[Any] | None, wanted: list[Any] | None, role: str, ow
     return [given.index(label) for label in wanted]
 
 
-def _is_scalar(values: Any) -> bool:
+def _is_scalar(values: RowValues) -> bool:
     return not isinstance(values, list | tuple) and np.ndim(values) == 0
 
 
-def _read_square(cov: Any, size: int, role: str) -> tuple[FloatArray, list[Any] | None]:
+def _read_square(cov: Matrix, size: int, role: str) -> tuple[FloatArray, list[Hashable] | None]:
+    _refuse_none(
+        cov, role, "Give the whole covariance matrix: none of it is left free or estimated."
+    )
     matrix, labels = float_matrix([cov] if _is_scalar(cov) else cov, role)
     if matrix.shape != (size, size):
         given = np.shape(cov)
@@ -167,7 +204,7 @@ def _read_square(cov: Any, size: int, role: str) -> tuple[FloatArray, list[Any] 
     ], labels
 
 
-def _cholesky(cov: FloatArray, names: Sequence[Any], role: str) -> FloatArray:
+def _cholesky(cov: FloatArray, names: Sequence[Hashable], role: str) -> FloatArray:
     variances = np.diag(cov)
     if (variances <= 0).any():
         first = int(np.argmax(variances <= 0))
@@ -194,10 +231,21 @@ def _cholesky(cov: FloatArray, names: Sequence[Any], role: str) -> FloatArray:
     return scales[:, None] * root
 
 
-def _refuse_repeats(labels: Sequence[Any], role: str) -> None:
+def _refuse_repeats(labels: Sequence[Hashable], role: str) -> None:
     if len(set(labels)) < len(labels):
         repeated = next(label for label in labels if labels.count(label) > 1)
         raise DataError(f"The label {repeated!r} occurs twice in {role}. Rename one of them.")
+
+
+def _refuse_none(values: object, role: str, remedy: str) -> None:
+    """Name a None as such, before it is read as NaN."""
+    if values is None:
+        raise DataError(f"{role} is None. {remedy}")
+    items = list(values.values()) if isinstance(values, Mapping) else values
+    if isinstance(items, list | tuple):
+        for item in items:
+            if item is None or (isinstance(item, list | tuple) and any(x is None for x in item)):
+                raise DataError(f"{role} holds None. {remedy}")
 
 
 def _refuse_non_finite(values: FloatArray, role: str) -> None:

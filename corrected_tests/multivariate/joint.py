@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
 from .._options import check_alpha, check_flag, choose
-from .._typing import RandomSource
+from .._typing import RandomSource, RowValues
 from ..exceptions import OptionError
 from ..simulation import check_nsim, resolve_seed
 from .bartlett import DEFAULT_NSIM
 from .dashuk import thesis_allocation
-from .inputs import Sample, read_sample
+from .inputs import Matrix, Sample, Vector, read_sample
 from .mood import Mood, equal_allocation, smallest_allocation
 from .results import NormalTestResults
 from .simulated import CCR, LikelihoodRatio, PairwiseCCR
@@ -22,9 +22,9 @@ Form = Literal["exact", "dashuk"]
 
 
 def ccr_test(
-    x: Any,
-    mean: Any,
-    cov: Any,
+    x: RowValues,
+    mean: Vector,
+    cov: Matrix,
     *,
     pairwise: bool = False,
     ddof: int = 1,
@@ -93,9 +93,9 @@ def ccr_test(
 
 
 def normal_lr_test(
-    x: Any,
-    mean: Any,
-    cov: Any,
+    x: RowValues,
+    mean: Vector,
+    cov: Matrix,
     *,
     nsim: int = DEFAULT_NSIM,
     rng: RandomSource = None,
@@ -143,9 +143,9 @@ def normal_lr_test(
 
 
 def mood_test(
-    x: Any,
-    mean: Any,
-    cov: Any,
+    x: RowValues,
+    mean: Vector,
+    cov: Matrix,
     *,
     allocation: Allocation = "equal",
     tails: Allocation = "equal",
@@ -206,19 +206,21 @@ def mood_test(
     )
 
 
-def make_ccr(sample: Sample, ddof: Any, nsim: Any, rng: RandomSource) -> CCR:
+def make_ccr(sample: Sample, ddof: int, nsim: int, rng: RandomSource) -> CCR:
     """Check the options of the CCR test."""
     if ddof not in (0, 1):
         raise OptionError(f"ddof={ddof!r} is not valid. Use 1 or 0.")
     return CCR(sample.nobs, sample.dimension, check_nsim(nsim), resolve_seed(rng), int(ddof))
 
 
-def make_lr(sample: Sample, nsim: Any, rng: RandomSource) -> LikelihoodRatio:
+def make_lr(sample: Sample, nsim: int, rng: RandomSource) -> LikelihoodRatio:
     """Check the options of the likelihood-ratio test."""
     return LikelihoodRatio(sample.nobs, sample.dimension, check_nsim(nsim), resolve_seed(rng))
 
 
-def make_mood(sample: Sample, allocation: Any, tails: Any, form: Any, alpha: float) -> Mood:
+def make_mood(
+    sample: Sample, allocation: Allocation, tails: Allocation, form: Form, alpha: float
+) -> Mood:
     """Check the options of Mood's test."""
     free_weights = choose("allocation", allocation, get_args(Allocation)) != "equal"
     free_tails = choose("tails", tails, get_args(Allocation)) != "equal"

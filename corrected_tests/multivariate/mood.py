@@ -6,14 +6,14 @@ The pivots are ordered z'z, A_11^2, ..., A_mm^2 and, if m > 1, the sum of the A_
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy import optimize, special, stats
 
-from .._typing import FloatArray
+from .._typing import FloatArray, Numbers
 
 _LOGIT_LIMIT = 14.0  # Leaves each tail a share of at least 1e-6, so that both can reject.
 
@@ -38,7 +38,7 @@ class Mood:
         m = self.dimension
         return np.array([m, *(self.nobs - 1 - np.arange(m)), m * (m - 1) / 2][: len(self.weights)])
 
-    def pivot_names(self, variables: Sequence[Any]) -> list[str]:
+    def pivot_names(self, variables: Sequence[Hashable]) -> list[str]:
         first, *later = variables
         given = [f"variance of {name} given those before" for name in later]
         return ["mean", f"variance of {first}", *given, "covariances"][: len(self.weights)]
@@ -72,7 +72,7 @@ class Mood:
         smallest = self.adjust(self.pivot_pvalues(self.pivots(z, root))).min(axis=-1)
         return _any_of(smallest, 1 / len(self.weights))
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Numbers:
         return _any_of(statistic, len(self.weights))
 
     def critical_value(self, alpha: float) -> float:
@@ -122,7 +122,7 @@ class DashukMood(Mood):
     def df(self) -> FloatArray:
         return np.array([2.0, self.nobs - 1, self.nobs - 1, self.nobs - 1])
 
-    def pivot_names(self, variables: Sequence[Any]) -> list[str]:
+    def pivot_names(self, variables: Sequence[Hashable]) -> list[str]:
         return ["mean", *(f"whitened variance of {name}" for name in variables), "covariance"]
 
     def pivots(self, z: FloatArray, root: FloatArray) -> FloatArray:
@@ -149,7 +149,7 @@ class DashukMood(Mood):
         return replace(self, rotation=tuple((left @ right).ravel().tolist()))
 
 
-def correlation_pvalue(correlation: Any, nobs: int) -> FloatArray:
+def correlation_pvalue(correlation: Numbers, nobs: int) -> FloatArray:
     """Return the p-value of Dashuk's form for two residual series, tested at their own variances.
 
     As in his section 3.4, only the covariance's pivot can then reject, so the test is conservative.
@@ -157,7 +157,7 @@ def correlation_pvalue(correlation: Any, nobs: int) -> FloatArray:
     return _any_of(product_tail((nobs - 1) * np.asarray(correlation), nobs - 1), 4)
 
 
-def product_tail(value: Any, df: int) -> FloatArray:
+def product_tail(value: Numbers, df: int) -> FloatArray:
     """P(|Z| sqrt(V) > |value|) for independent Z ~ N(0, 1) and V ~ chi2(df).
 
     The trapezoid rule in log V is centred where the integrand peaks, so far tails stay exact.
@@ -170,7 +170,7 @@ def product_tail(value: Any, df: int) -> FloatArray:
     return np.minimum(2 * terms.sum(axis=-1), 1)
 
 
-def _any_of(probability: Any, count: Any) -> Any:
+def _any_of(probability: Numbers, count: Numbers) -> FloatArray:
     """1 - (1 - probability)^count, exact for tiny probabilities."""
     with np.errstate(divide="ignore"):
         return -np.expm1(count * np.log1p(-np.asarray(probability, dtype=float)))

@@ -10,13 +10,12 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import integrate, optimize
 from scipy.linalg import solve_triangular
 
-from .._typing import FloatArray
+from .._typing import FloatArray, Numbers
 from ..exceptions import NotAvailableError, OptionError
 from ..simulation import generator
 from .mood import Mood
@@ -126,7 +125,7 @@ def invariant_reach(test: SimulatedTest, alpha: float) -> float:
     return invariant_shadow(test, alpha, 0.0, np.ones(1)).maximum(lambda mean, _: mean)
 
 
-def _excess(test: SimulatedTest, critical: float, z: Any, root: Any) -> FloatArray:
+def _excess(test: SimulatedTest, critical: float, z: Numbers, root: Numbers) -> FloatArray:
     return test.statistic(np.asarray(z)[..., None], np.asarray(root)[..., None, None]) - critical
 
 

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import inspect
-import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from .._options import check_alpha, choose, reject_keywords
-from .._typing import FloatArray
+from .._typing import Axes, Figure, FloatArray, RowValues
 from ..base.tables import Summary, Table, facts_table, format_number
-from ..exceptions import DataError, OptionError
+from ..exceptions import OptionError
 from .bartlett import DEFAULT_NSIM
 from .dashuk import dashuk_extreme_sd, dashuk_log_volume, thesis_volume
-from .inputs import Sample, label_order, read_sample, read_vector
+from .inputs import Matrix, Sample, Vector, read_sample
 from .joint import make_ccr, make_lr, make_mood
 from .mood import DashukMood, Mood
+from .parameters import Parameter, ParameterName, position, read_combination, read_pair
+from .plane import outline
 from .projection import (
     Shadow,
     invariant_reach,
@@ -43,7 +44,12 @@ _DIRECTIONS = 60
 
 
 def confidence_region(
-    x: Any, method: Method = "ccr", alpha: float = 0.05, *, missing: str = "none", **options: Any
+    x: RowValues,
+    method: Method = "ccr",
+    alpha: float = 0.05,
+    *,
+    missing: str = "none",
+    **options: Any,
 ) -> ConfidenceRegion:
     """The means and covariance matrices that a joint test does not reject.
 
@@ -124,7 +130,7 @@ class ConfidenceRegion:
         """The sample covariance matrix, with divisor n - 1."""
         return pd.DataFrame(self._sample.cov, self._sample.names, self._sample.names)
 
-    def test(self, mean: Any, cov: Any) -> NormalTestResults:
+    def test(self, mean: Vector, cov: Matrix) -> NormalTestResults:
         """Return the test of this mean and covariance that the region inverts.
 
         Parameters
@@ -141,7 +147,7 @@ class ConfidenceRegion:
         """
         return NormalTestResults(self._sample, self._sample.read_null(mean, cov), self._test)
 
-    def contains(self, mean: Any, cov: Any) -> bool:
+    def contains(self, mean: Vector, cov: Matrix) -> bool:
         """Say whether the test's p-value for this mean and covariance is above ``alpha``.
 
         Parameters
@@ -184,9 +190,9 @@ class ConfidenceRegion:
     def bounds(
         self,
         function: Callable[[float, float], float],
-        variable: Any = None,
+        variable: Hashable = None,
         *,
-        weights: Any = None,
+        weights: Vector | None = None,
     ) -> tuple[float, float]:
         """The least and greatest value over the region of a function of one mean and variance.
 
@@ -207,7 +213,7 @@ class ConfidenceRegion:
             The two bounds, found on ever finer grids. They are infinite at a pole.
         """
         _check_function(function)
-        shadow = self._shadow(self._combination(variable, weights))
+        shadow = self._shadow(read_combination(variable, weights, self._sample.names))
 
         def values(mean: FloatArray, variance: FloatArray) -> FloatArray:
             points = np.broadcast(mean, variance)
@@ -216,8 +222,15 @@ class ConfidenceRegion:
 
         return -shadow.maximum(lambda mean, var: -values(mean, var)), shadow.maximum(values)
 
-    def projection(self, variable: Any = None, *, weights: Any = None) -> pd.DataFrame:
-        """The boundary of the region's projection on one ``mean`` and ``variance``.
+    def projection(
+        self,
+        variable: Hashable = None,
+        *,
+        weights: Vector | None = None,
+        x: ParameterName | None = None,
+        y: ParameterName | None = None,
+    ) -> pd.DataFrame:
+        """The boundary of the projection on one ``mean`` and ``variance``, or on `x` and `y`.
 
         `variable` and `weights` are as for `bounds`. The rows form a closed path.
 
@@ -227,17 +240,30 @@ class ConfidenceRegion:
             The variable to project on.
         weights : array_like, optional
             A linear combination to project on, in place of a variable.
+        x, y : str or tuple, optional
+            In place of those, any two parameters, such as ``("mean", "a")``, ``"sd(b)"`` or
+            ``"corr(a, b)"``. The kinds are mean, sd, var, cov and corr.
 
         Returns
         -------
         DataFrame
             Points along the boundary.
         """
-        mean, sd = self._shadow(self._combination(variable, weights)).outline()
+        if x is not None or y is not None:
+            return self._plane(x, y, variable, weights)[0]
+        mean, sd = self._shadow(read_combination(variable, weights, self._sample.names)).outline()
         return pd.DataFrame({"mean": mean, "variance": sd**2})
 
-    def plot(self, variable: Any = None, *, weights: Any = None, ax: Any = None) -> Any:
-        """Draw the projection on a mean and standard deviation, and return the figure.
+    def plot(
+        self,
+        variable: Hashable = None,
+        *,
+        weights: Vector | None = None,
+        x: ParameterName | None = None,
+        y: ParameterName | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw the projection on a mean and standard deviation, or on `x` and `y`.
 
         `variable` and `weights` are as for `bounds`; without them each variable gets a panel.
         Draw several regions on one `ax` to compare them.
@@ -248,6 +274,9 @@ class ConfidenceRegion:
             The variable to project on.
         weights : array_like, optional
             A linear combination to project on, in place of a variable.
+        x, y : str or tuple, optional
+            In place of those, any two parameters, such as ``("mean", "a")``, ``"sd(b)"`` or
+            ``"corr(a, b)"``. The kinds are mean, sd, var, cov and corr.
         ax : Axes, optional
             Where to draw; by default a new figure.
 
@@ -256,14 +285,17 @@ class ConfidenceRegion:
         Figure
             The figure, to save or to change.
         """
-        from ..graphics.multivariate import plot_projections
+        from ..graphics.multivariate import plot_plane, plot_projections
 
+        if x is not None or y is not None:
+            path, estimate = self._plane(x, y, variable, weights)
+            return plot_plane(list(path), path.to_numpy(), estimate, self._label, ax)
         sample = self._sample
-        combinations: dict[Any, FloatArray]
+        combinations: dict[Hashable, FloatArray]
         if variable is None and weights is None and ax is None:
             combinations = dict(zip(sample.names, np.eye(sample.dimension), strict=True))
         else:
-            chosen = self._combination(variable, weights)
+            chosen = read_combination(variable, weights, self._sample.names)
             name = sample.names[int(chosen.argmax())] if weights is None else "combination"
             combinations = {name: chosen}
         panels = [
@@ -272,7 +304,9 @@ class ConfidenceRegion:
         ]
         return plot_projections(panels, self._label, ax)
 
-    def plot_means(self, first: Any = None, second: Any = None, *, ax: Any = None) -> Any:
+    def plot_means(
+        self, first: Hashable = None, second: Hashable = None, *, ax: Axes | None = None
+    ) -> Figure:
         """Draw the projection on two means, by default the first two, and return the figure.
 
         It is an ellipse for "ccr" and "lr". For "mood" its convex hull is drawn.
@@ -289,15 +323,18 @@ class ConfidenceRegion:
         Figure
             The figure, to save or to change.
         """
-        from ..graphics.multivariate import plot_mean_pair
+        from ..graphics.multivariate import plot_plane
 
         sample = self._sample
         defaults = enumerate([first, second])
-        pair = [default if given is None else self._position(given) for default, given in defaults]
+        pair = [
+            default if given is None else position(given, sample.names)
+            for default, given in defaults
+        ]
         if pair[0] == pair[1] or sample.dimension == 1:
             raise OptionError("plot_means needs two different variables. Use plot for one.")
-        names = [sample.names[j] for j in pair]
-        return plot_mean_pair(names, self._mean_outline(pair), sample.mean[pair], self._label, ax)
+        names = [Parameter("mean", (j,)).label(sample.names) for j in pair]
+        return plot_plane(names, self._mean_outline(pair), sample.mean[pair], self._label, ax)
 
     def summary(self) -> Summary:
         """Return the region's size, and the range of each mean and variance inside it."""
@@ -379,6 +416,23 @@ class ConfidenceRegion:
         lengths = np.linalg.norm(combinations @ self._sample.root, axis=1)
         return invariant_reach(test, self.alpha) * lengths
 
+    def _plane(
+        self, x: ParameterName | None, y: ParameterName | None, variable: Hashable, weights: object
+    ) -> tuple[pd.DataFrame, FloatArray]:
+        """The outline of the projection on two parameters, and their estimates."""
+        if variable is not None or weights is not None:
+            raise OptionError("Give x and y, or else variable or weights.")
+        sample = self._sample
+        pair = read_pair(x, y, sample.names)
+        for j in {*pair[0].variables, *pair[1].variables}:
+            self._shadow(np.eye(sample.dimension)[j])  # Refuses an unbounded region.
+        path = outline(sample, self._test, self.alpha, pair)
+        root = sample.root / np.sqrt(sample.nobs - 1)
+        return (
+            pd.DataFrame(path, columns=[parameter.label(sample.names) for parameter in pair]),
+            np.array([parameter.value(sample.mean, root) for parameter in pair]),
+        )
+
     def _mean_outline(self, pair: list[int]) -> FloatArray:
         """The corners of the polygon of tangents to the projection on two means."""
         sample = self._sample
@@ -394,36 +448,8 @@ class ConfidenceRegion:
         corners = np.linalg.solve(normals[neighbours], reach[neighbours, None])[..., 0]
         return sample.mean[pair] + corners
 
-    def _position(self, variable: Any) -> int:
-        names = self._sample.names
-        if np.ndim(variable) == 0 or isinstance(variable, tuple):
-            if variable in names:
-                return names.index(variable)
-            numbered = any(isinstance(name, numbers.Integral) for name in names)
-            if (
-                isinstance(variable, numbers.Integral)
-                and not numbered
-                and variable in range(len(names))
-            ):
-                return int(variable)
-        raise OptionError(f"variable={variable!r} is not valid. Use one of {names}.")
 
-    def _combination(self, variable: Any, weights: Any) -> FloatArray:
-        sample = self._sample
-        if weights is None:
-            only = variable is None and sample.dimension == 1
-            return np.eye(sample.dimension)[0 if only else self._position(variable)]
-        if variable is not None:
-            raise OptionError("Give variable or weights, not both.")
-        vector, labels = read_vector(weights, "weights")
-        if vector.size != sample.dimension or not vector.any():
-            raise DataError(
-                f"weights must hold {sample.dimension} numbers, one per variable and not all zero."
-            )
-        return vector[label_order(labels, sample.names, "weights", "x")]
-
-
-def _check_function(function: Any) -> None:
+def _check_function(function: object) -> None:
     """Refuse a function whose second argument is named as a standard deviation."""
     example = "as in lambda mean, var: mean / var**0.5"
     if not callable(function):

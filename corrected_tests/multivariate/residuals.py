@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from .._typing import FloatArray, RandomSource
 from ..base.outcome import HypothesisTest
 from ..base.tables import Summary, facts_table, format_number, format_pvalue
 from ..exceptions import DataError
-from ..limits import MAX_DESIGN_CELLS, MAX_DIMENSION
+from ..limits import MAX_DIMENSION, MAX_WORKING_CELLS
 from ..simulation import (
     check_nsim,
     critical_value,
@@ -30,6 +30,7 @@ from .results import pair_index, pair_table
 from .span import orthonormal_basis
 
 Method = Literal["breusch-pagan", "max-correlation", "ccr", "mood"]
+Equations = Sequence[RegressionResults] | Mapping[Hashable, RegressionResults]
 
 _TITLES = {
     "breusch-pagan": "Breusch-Pagan",
@@ -40,7 +41,7 @@ _TITLES = {
 
 
 def residual_correlation_test(
-    results: Any,
+    results: Equations,
     *,
     method: Method = "breusch-pagan",
     nsim: int = DEFAULT_NSIM,
@@ -92,7 +93,7 @@ def residual_correlation_test(
     method = choose("method", method, get_args(Method))
     nsim, seed = check_nsim(nsim), resolve_seed(rng)
     fits = _read_fits(results)
-    bases = [orthonormal_basis(fit.model.exog)[0] for fit in fits.values()]
+    bases = [orthonormal_basis(_unit_columns(fit.model.exog))[0] for fit in fits.values()]
     residuals = np.array([_residuals(name, fit) for name, fit in fits.items()])
     correlation = _correlation(residuals @ residuals.T)
     if method == "ccr" and np.linalg.eigvalsh(correlation)[0] < 1e-12:
@@ -111,13 +112,14 @@ def residual_correlation_test(
     )
 
 
-def _read_fits(results: Any) -> dict[Any, Any]:
+def _read_fits(results: Equations) -> dict[Hashable, RegressionResults]:
     """Name the equations, and check that they are OLS fits on the same rows."""
     named = isinstance(results, Mapping)
     if not (named or isinstance(results, list | tuple)) or len(results) < 2:
         raise DataError("results must be a list or dict of at least two fitted OLS results.")
     check_limit("The number of equations", len(results), MAX_DIMENSION)
-    fits = {key: unwrap(fit) for key, fit in (results.items() if named else enumerate(results))}
+    items = results.items() if isinstance(results, Mapping) else enumerate(results)
+    fits: dict[Hashable, RegressionResults] = {key: unwrap(fit) for key, fit in items}
     for key, fit in fits.items():
         if not (isinstance(fit, RegressionResults) and isinstance(fit.model, OLS)):
             kind = type(getattr(fit, "model", fit)).__name__
@@ -134,11 +136,11 @@ def _read_fits(results: Any) -> dict[Any, Any]:
         fits = dict(zip(responses, fits.values(), strict=True))
     _check_same_rows(fits)
     cells = sum(fit.model.exog.size for fit in fits.values())
-    check_limit("Rows times regressors, over all equations,", cells, MAX_DESIGN_CELLS)
+    check_limit("Rows times regressors, over all equations,", cells, MAX_WORKING_CELLS)
     return fits
 
 
-def _check_same_rows(fits: dict[Any, Any]) -> None:
+def _check_same_rows(fits: dict[Hashable, RegressionResults]) -> None:
     rows = {name: fit.model.data for name, fit in fits.items()}
     labelled = [name for name in rows if rows[name].row_labels is not None]
     first = (labelled or list(rows))[0]
@@ -161,13 +163,24 @@ def _check_same_rows(fits: dict[Any, Any]) -> None:
             )
 
 
-def _residuals(name: Any, fit: Any) -> FloatArray:
+def _residuals(name: Hashable, fit: RegressionResults) -> FloatArray:
     residuals = np.asarray(fit.resid, dtype=float)
     if not np.isfinite(residuals).all():
         raise DataError(f"Equation {name!r} has NaN residuals. Drop its incomplete rows and refit.")
-    if np.linalg.norm(residuals) <= 1e-13 * np.linalg.norm(fit.model.endog) or fit.df_resid < 1:
+    # In these units no product overflows or vanishes.
+    unit = np.abs(fit.model.endog).max() or 1.0
+    residuals = residuals / unit
+    if (
+        np.linalg.norm(residuals) <= 1e-13 * np.linalg.norm(fit.model.endog / unit)
+        or fit.df_resid < 1
+    ):
         raise DataError(f"Equation {name!r} fits perfectly, so it has no residuals. Remove it.")
     return residuals
+
+
+def _unit_columns(exog: FloatArray) -> FloatArray:
+    sizes = np.abs(exog).max(axis=0)
+    return exog / np.where(sizes > 0, sizes, 1)
 
 
 def _correlation(products: FloatArray) -> FloatArray:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ NEEDS_NORMALITY = (
 _LISTED_PAIRS = 10
 
 
-def pair_index(names: Sequence[Any]) -> pd.MultiIndex:
+def pair_index(names: Sequence[Hashable]) -> pd.MultiIndex:
     """Label the pairs of `names` in the order of ``numpy.triu_indices``."""
     return pd.MultiIndex.from_tuples(combinations(names, 2), names=["first", "second"])
 
@@ -117,7 +116,11 @@ class NormalTestResults(HypothesisTest):
         if isinstance(test, Mood):
             values = test.pivots(*pivots)
             pvalues = test.pivot_pvalues(values)
-            columns = {"statistic": values, "df": test.df.astype(int), "weight": test.weights}
+            columns = {
+                "statistic": values,
+                "df": test.df.astype(int),
+                "weight": np.array(test.weights),
+            }
             columns |= {"pvalue": pvalues, "adjusted_pvalue": test.adjust(pvalues)}
             return pd.DataFrame(columns, test.pivot_names(names))
         raise NotAvailableError(

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._typing import FloatArray, Numbers
 from ..simulation import BoundedCache, critical_value, monte_carlo_pvalue
 from .bartlett import draw_pivots, sorted_draws
 from .distance import (
@@ -47,7 +47,7 @@ class SimulatedTest(ABC):
             self, lambda: sorted_draws(self._draw, self.nsim, self.seed, self.dimension**2)
         )
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Numbers:
         return monte_carlo_pvalue(self.null_distribution(), statistic)
 
     def critical_value(self, alpha: float) -> float:

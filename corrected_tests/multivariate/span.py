@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._typing import FloatArray
@@ -11,7 +9,9 @@ from .._typing import FloatArray
 _TOLERANCE = 1e-11
 
 
-def orthonormal_basis(columns: FloatArray, sizes: Any = None) -> tuple[FloatArray, list[int]]:
+def orthonormal_basis(
+    columns: FloatArray, sizes: FloatArray | None = None
+) -> tuple[FloatArray, list[int]]:
     """Return a basis for the columns, and the positions of those that each added a direction.
 
     A column adds none if what is new in it is rounding error, judged against its entry of
