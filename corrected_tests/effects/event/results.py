@@ -10,30 +10,24 @@ import pandas as pd
 
 from ... import _storage
 from ..._options import check_count, check_flag, choose
-from ..._typing import Axes, BoolArray, Figure, PathOrFile
+from ..._typing import Axes, BoolArray, Figure
 from ...base.results_table import COLUMNS, Reported
-from ...base.saving import load_results, save_results
 from ...base.tables import Summary
 from ...exceptions import (
-    CorrectionWarning,
     DataError,
-    DataWarning,
     NotAvailableError,
     OptionError,
-    warn,
 )
 from ...limits import MAX_ROWS
-from ..outcome import warn_of_negative_base
-from ..timeline import Stamp, Timeline, calendar_of, span_of, stamps_of, write
+from ..saving import SavedStudy
+from ..timeline import Stamp, calendar_of, stamps_of
 from . import frames, placebo, report
 from .estimates import EffectTest
 from .study import Study
-
-#: One period since the date, or the first and the last.
-Periods = int | tuple[int | None, int | None] | range | None
+from .windows import Periods, as_fraction, choose_cells
 
 
-class EventStudyResults:
+class EventStudyResults(SavedStudy):
     """The results of `event_study`.
 
     A *cell* is a treated series in one treated period. Its effect is its value less its
@@ -88,7 +82,9 @@ class EventStudyResults:
             ``estimate``, ``pvalue``, ``lower`` and ``upper``. If the counterfactual may be zero,
             a relative effect has infinite limits, and a warning says so.
         """
-        return self._effect(self._window(start, end, periods), relative, unlog).rename("average")
+        return self._effect(
+            choose_cells(self._design, start, end, periods), relative, unlog
+        ).rename("average")
 
     def cumulative(
         self,
@@ -116,7 +112,7 @@ class EventStudyResults:
         Series
             ``estimate``, ``pvalue``, ``lower`` and ``upper``.
         """
-        chosen = self._window(start, end, periods)
+        chosen = choose_cells(self._design, start, end, periods)
         effect = self._effect(chosen, relative, unlog).rename("cumulative")
         return effect if relative else effect * np.where(effect.index == "pvalue", 1, chosen.sum())
 
@@ -133,40 +129,13 @@ class EventStudyResults:
                 (total - low) / count,
             ]
             effect = pd.Series(numbers, COLUMNS)
-            return _as_fraction(effect, observed, positive=True) if relative else effect
+            return as_fraction(effect, observed, positive=True) if relative else effect
         table = study.mean(chosen).table(self.alpha)
         if not relative:
             return table.iloc[0]
         if outcome.to_log:
             return outcome.fractions(table).iloc[0]
-        return _as_fraction(table.iloc[0], study.contrasts.observed[chosen].mean(), positive=False)
-
-    def _window(self, start: Stamp, end: Stamp, periods: Periods) -> BoolArray:
-        design = self._design
-        axis, times = design.sample.places.axis, design.sample.places.times[design.cells]
-        timeline, since = Timeline(axis, design.dates, design.dates, ()), design.since[design.cells]
-        first, last = _read_periods(periods)
-        chosen = (since >= first) & (since <= last)
-        if start is not None:
-            chosen &= times >= timeline.period_of(start, to_end=False, option="start")
-        if end is not None:
-            chosen &= times <= timeline.period_of(end, to_end=True, option="end")
-        if not chosen.any():
-            asked = {"start": start, "end": end, "periods": periods}
-            given = ", ".join(f"{name}={at!r}" for name, at in asked.items() if at is not None)
-            raise DataError(
-                f"No treated cell is in the window {given}. The cells run from "
-                f"{write(axis, times.min())} to {write(axis, times.max())}, which are the periods "
-                f"{since.min()} to {since.max()} since the date. Give a window within them."
-            )
-        beyond = end is not None and timeline.period_of(end, to_end=True) > span_of(axis)[1]
-        if beyond or since.max() < last < np.inf:
-            warn(
-                f"The window goes beyond the last treated cell, so it holds only {chosen.sum()} "
-                f"cells, up to {write(axis, times[chosen].max())}.",
-                DataWarning,
-            )
-        return chosen
+        return as_fraction(table.iloc[0], study.contrasts.observed[chosen].mean(), positive=False)
 
     @cached_property
     def _by_period(self) -> pd.DataFrame:
@@ -429,32 +398,6 @@ class EventStudyResults:
         outcome, method = self._design.sample.outcome.label, self._study.contrasts.name
         return Reported(effects.assign(floor=0.0, identified=True), outcome, nobs, method)
 
-    def save(self, fname: PathOrFile) -> None:
-        """Save the study with its data, replacing the file wholly or not at all.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            Where to write.
-        """
-        save_results(self, fname, False)
-
-    @classmethod
-    def load(cls, fname: PathOrFile) -> EventStudyResults:
-        """Load a saved study. A pickle can run code: open only files from a trusted source.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            What `save` wrote.
-
-        Returns
-        -------
-        EventStudyResults
-            The study as it was saved.
-        """
-        return load_results(fname)
-
     def __getstate__(self) -> dict[str, Any]:
         return _storage.stamp(
             {"study": self._study, "alpha": self.alpha, "cautions": self.cautions}
@@ -467,41 +410,3 @@ class EventStudyResults:
     def __repr__(self) -> str:
         label = self._design.sample.outcome.label
         return f"<EventStudyResults for {label}>\n{self.average().to_frame().T}"
-
-
-def _read_periods(periods: Periods) -> tuple[float, float]:
-    if periods is None:
-        return 0, np.inf
-    if isinstance(periods, range) and periods.step == 1:
-        periods = (periods.start, periods.stop - 1)
-    ends = list(periods) if isinstance(periods, tuple | list | np.ndarray) else [periods] * 2
-    if len(ends) != 2:
-        raise OptionError(
-            f"periods={periods!r} is not valid. Give the first and the last period since the date, "
-            "as (0, 3)."
-        )
-    first, last = (
-        default if end is None else check_count("periods", end, 0, MAX_ROWS)
-        for end, default in zip(ends, (0, np.inf), strict=True)
-    )
-    return first, last
-
-
-def _as_fraction(effect: pd.Series, observed: float, *, positive: bool) -> pd.Series:
-    """Divide an effect by its counterfactual, which is what is `observed` less the effect."""
-    values = effect[["estimate", "lower", "upper"]].to_numpy()
-    base = observed - values
-    if not positive and base[1] * base[2] <= 0:
-        warn(
-            "The interval of the relative effect is unbounded, because the counterfactual may be "
-            f"zero: it runs from {base[2]:.4g} to {base[1]:.4g}. Use relative=False, or the "
-            "logarithm of a positive outcome.",
-            CorrectionWarning,
-        )
-        limits = np.array([-np.inf, np.inf])
-    else:
-        with np.errstate(divide="ignore"):
-            limits = np.sort(observed / base[1:] - 1)
-    if base[0] < 0:
-        warn_of_negative_base(base[0])
-    return pd.Series([values[0] / base[0], effect["pvalue"], *limits], COLUMNS)

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..._options import check_flag, check_limit, choose
-from ..._typing import Axes, Figure, FloatArray, PathOrFile
+from ..._typing import Axes, Figure, FloatArray
 from ...base.contrast import CorrectedFTest, CorrectedTTest
 from ...base.results_table import COLUMNS, Reported
-from ...base.saving import load_results, save_results
 from ...base.tables import Summary
 from ...exceptions import DataError, NotAvailableError
 from ...limits import MAX_ROWS
 from ..model import Options, references_of
 from ..outcome import warn_of_negative_base
+from ..saving import SavedStudy
 from ..timeline import Stamp, calendar_of, span_of, stamps_of, write
 from . import lines, placebo, report
 from .checks import Checks
@@ -27,7 +27,7 @@ from .design import Segmented
 _BATCH_NUMBERS = 1 << 22
 
 
-class InterruptedResults:
+class InterruptedResults(SavedStudy):
     """The results of `interrupted_time_series`.
 
     With controls, every effect is the treated series' less the controls', and with several
@@ -385,32 +385,6 @@ class InterruptedResults:
             self._design, self.results, self._fit_options, self._effects, self._locate(None, False),
             self.effect_at(), percent, self._joint_test, self._checks, self.alpha,
         )  # fmt: skip
-
-    def save(self, fname: PathOrFile) -> None:
-        """Save the study with its data, replacing the file wholly or not at all.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            Where to write.
-        """
-        save_results(self, fname, False)
-
-    @classmethod
-    def load(cls, fname: PathOrFile) -> InterruptedResults:
-        """Load a saved study. A pickle can run code: open only files from a trusted source.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            What `save` wrote.
-
-        Returns
-        -------
-        InterruptedResults
-            The study as it was saved.
-        """
-        return load_results(fname)
 
     def __repr__(self) -> str:
         return f"<InterruptedResults for {self._design.sample.outcome.label}>\n{self._effects}"
