@@ -1,7 +1,8 @@
 """Granger tests, and the check for feedback, on the M3 competition's series paired at random.
 
 Usage: python -m benchmarks.dynamics.placebo [pairs per row] [granger|check] [seed]. Figures are
-percentages. Series of one source share some history, so not every finding is false.
+percentages. The monthly Granger row has half as many pairs. Series of one source share some history,
+so not every finding is false.
 """
 
 import sys
@@ -50,7 +51,7 @@ def granger_table(count, seed):
                 ct.granger_test(data, "y", "x", lags=lags, trend=trend).pvalue,
                 *(ols_pvalue(data, lags, trend, further, KINDS[kind][1]) for further in (0, 1)),
             ]
-            for data in pairs(kind, count, 10 * seed + number)
+            for data in pairs(kind, count // (1 + (kind == "monthly")), 10 * seed + number)
         ]
         found[kind, lags, trend] = 100 * (np.array(pvalues) < 0.05).mean(axis=0)
     return pd.DataFrame(found, ["ours", "OLS", "augmented"]).T

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 from scipy import signal, stats
 
 import corrected_tests.formula.api as ctf
@@ -133,7 +134,7 @@ def feedback_table(count, seed):
 
 
 def others_table(count, seed):
-    """Three textbook regressions, each under its null."""
+    """Textbook regressions and a joint test, each under its null."""
     cells = {
         "y ~ lag(x)": (Pair(60, False, 0, 0.95, -0.9), [[1]]),
         "diff(y) ~ lag(y)": (Pair(60, False, 1, 1, 0), [[1]]),
@@ -145,6 +146,15 @@ def others_table(count, seed):
         rng = np.random.default_rng([seed, 2, number])
         each = [all_pvalues(formula, draw_pair(rng, pair), rows, [0]) for _ in range(count)]
         found[formula] = rates(each)[:2, 0]
+    rng, formula = np.random.default_rng([seed, 3]), "y ~ lag(y) + x + t"
+    for name, cell in {
+        "phi and impact, 0.9": LAGS[1],
+        "phi and impact, AR errors": LAGS[3],
+    }.items():
+        models = (ctf.arimagls(formula, draw_lags(rng, *cell)) for _ in range(count))
+        null = np.eye(4)[1:3], [cell[0], cell[2]]
+        fits = ((model.fit(), sm.OLS(model.endog, model.exog).fit()) for model in models)
+        found[name] = rates([[float(fit.f_test(null).pvalue) for fit in both] for both in fits])
     return pd.DataFrame(found, ["ours", "OLS"]).T
 
 

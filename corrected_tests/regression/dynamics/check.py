@@ -20,8 +20,10 @@ from ..estimation.checks import RESPONSE_LAGS, remedy
 from ..estimation.design import Design
 
 #: The level for all the columns together. Real series with made-up regressors get the caution a
-#: few times as often (dynamics.check).
-_LEVEL = 0.004
+#: few times as often (dynamics.placebo).
+_LEVEL = 0.005
+#: The periods after which a regressor may respond, each with its share of that level.
+_DELAYS = {1: 0.85, 2: 0.05, 3: 0.05, 4: 0.05}
 _FEWEST_DF = 4
 # A column that changes course in fewer rows is a dummy for an event, or a broken trend.
 _FEWEST_TURNS = 8
@@ -83,7 +85,7 @@ def feedback_cautions(
     for column, pvalue in zip(tested, pvalues * tested.size, strict=True):
         if pvalue < _LEVEL and column not in findings:
             findings[column] = (
-                f"this period's residual predicts the next value of {names[column]!r} "
+                f"the residuals predict later values of {names[column]!r} "
                 f"({pvalue_in_words(pvalue)})"
             )
     if not findings:
@@ -103,26 +105,43 @@ def feedback_cautions(
 def _feedback_pvalues(
     residuals: FloatArray, columns: FloatArray, basis: FloatArray, steps: IntArray
 ) -> FloatArray:
-    """Test for each column whether its innovation at t + 1 goes with the residual's at t.
+    """Test for each column whether its innovation goes with an earlier one of the residuals.
 
-    Both are what is left after the regressors at t, and the residual and the column at t - 1.
-    They enter by their normal scores, so that one wild period cannot decide.
+    The column's at t + 1 and the residuals' at t are what is left after the regressors at t, and
+    the residual and the column at t - 1. They enter by their normal scores, so that one wild period
+    cannot decide. Each p-value allows for the choice among the `_DELAYS`.
     """
     now = 1 + np.flatnonzero((steps[1:-1] == 1) & (steps[2:] == 1))
     pvalues = np.ones(columns.shape[1])
-    df = now.size - basis.shape[1] - 4
-    if df < _FEWEST_DF:
+    if now.size - basis.shape[1] - 4 < _FEWEST_DF:
         return pvalues
     residuals = residuals / np.abs(residuals).max()
-    known = np.column_stack([np.ones(now.size), basis[now], residuals[now - 1]])
-    series = np.column_stack([residuals[now], columns[now + 1], columns[now - 1]])
+    known = np.column_stack([np.ones(now.size), basis[now]])
+    series = np.column_stack(
+        [residuals[now], residuals[now - 1], columns[now + 1], columns[now - 1]]
+    )
     left = series - known @ np.linalg.lstsq(known, series, rcond=1e-10)[0]
-    later, earlier = np.split(left[:, 1:], 2, axis=1)
-    earlier = earlier / np.maximum(np.linalg.norm(earlier, axis=0), 1e-7)
-    own, shock = (each - earlier * (earlier * each).sum(axis=0) for each in (later, left[:, :1]))
+    later, earlier = np.split(left[:, 2:], 2, axis=1)
+    own, past = _less(later, earlier), _less(left[:, 1:2], earlier)
     # One of several lags of a variable is fitted exactly by the others.
     new = np.linalg.norm(own, axis=0) > 1e-7
     scores = special.ndtri((np.arange(now.size) + 0.5) / now.size)
-    own, shock = (scores[each.argsort(axis=0).argsort(axis=0)] for each in (own, shock))
-    squared = np.minimum(((own * shock).sum(axis=0) / (scores @ scores)) ** 2, 1 - 1e-12)
-    return np.where(new, 2 * t_tail(np.sqrt(df * squared / (1 - squared)), df), pvalues)
+    parts = _less(own, past), own, _less(_less(left[:, :1], earlier), past)
+    direct, delayed, shocks = (scores[each.argsort(axis=0).argsort(axis=0)] for each in parts)
+    # The rows that lie each delay apart, within a series.
+    periods = np.cumsum(np.where(steps == 0, max(_DELAYS), steps))[now]
+    for delay, share in _DELAYS.items():
+        first = np.flatnonzero(np.isin(periods + delay - 1, periods))
+        if (df := first.size - basis.shape[1] - 4) >= _FEWEST_DF:
+            second = np.searchsorted(periods, periods[first] + delay - 1)
+            a, b = (direct if delay == 1 else delayed)[second], shocks[first]
+            squared = (a * b).sum(axis=0) ** 2 / ((a * a).sum(axis=0) * (b * b).sum(axis=0))
+            statistics = np.sqrt(df * squared / np.maximum(1 - squared, 1e-12))
+            pvalues = np.minimum(pvalues, 2 * t_tail(statistics, df) / share)
+    return np.where(new, pvalues, 1.0)
+
+
+def _less(values: FloatArray, known: FloatArray) -> FloatArray:
+    """Return what each column of `known` leaves of that of `values`."""
+    known = known / np.maximum(np.linalg.norm(known, axis=0), 1e-7)
+    return values - known * (known * values).sum(axis=0)

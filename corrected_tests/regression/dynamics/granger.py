@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..._options import check_count, choose
-from ..._typing import RandomSource, RowValues
+from ..._typing import FloatArray, RandomSource, RowValues
 from ...base.outcome import HypothesisTest
 from ...base.tables import Summary, facts_table, format_number
 from ...data.columns import float_matrix
 from ...data.frames import lookup, select_rows
+from ...data.lags import RowTimes
 from ...data.series import series_times
 from ...exceptions import DataError, NotAvailableError, OptionError, held_warnings
 from ...limits import MAX_REGRESSORS
@@ -23,6 +24,9 @@ from ..inference.diagnostics import anova
 from ..results import ARIMAGLSResults
 
 _TRENDS = ("c", "ct", "n")
+# The p-value at which a season gets its constants: one that the dates tell, or else a usual one.
+_DATED_LEVEL, _UNDATED_LEVEL = 0.05, 0.002
+_USUAL_SEASONS = (4, 12)
 
 
 class GrangerTest(HypothesisTest):
@@ -123,8 +127,8 @@ def granger_test(
     given : label or list, optional
         Further columns whose lags enter, and are not tested.
     period : int, optional
-        The periods in a season, each of which gets a constant; 1 means none. By default the dates
-        tell, and the constants enter if the series show a season.
+        The periods in a season, each of which gets a constant; 1 means none. By default they
+        enter if a series shows the dates' season or, without such dates, one of 4 or 12.
     correction, nsim, rng
         As for `ARIMAGLS.fit`.
     **options
@@ -171,7 +175,11 @@ def granger_test(
     tested = terms[len(lags) : len(lags) * (1 + len(causing))]
     with held_warnings():
         times = series_times(frame.index, placed["time"], None)
-    fixed = _fixed_terms(columns, times.times, trend, period, times.axis.season)
+    if period is not None:
+        season = check_count("period", period, 1, MAX_REGRESSORS)
+    else:
+        season = 1 if trend == "n" else _find_season(columns.values(), times)
+    fixed = _add_fixed_terms(columns, times.times, trend, season)
     formula = f"{_quoted(str(caused))} ~ {' + '.join([*fixed, *terms])}"
     if period is not None and options.get("order", "auto") == "auto":
         options["period"] = period
@@ -184,20 +192,12 @@ def granger_test(
     return GrangerTest(results, list(range(first, first + len(tested))), names, lags)
 
 
-def _fixed_terms(
-    columns: dict[str, np.ndarray],
-    periods: np.ndarray,
-    trend: str,
-    period: int | None,
-    season: int | None,
+def _add_fixed_terms(
+    columns: dict[str, FloatArray], periods: FloatArray, trend: str, season: int
 ) -> list[str]:
     """Add the trend and the season to `columns`, and return their terms."""
     terms, added = ["0"] if trend == "n" else [], {}
-    if period is not None:
-        season = check_count("period", period, 1, MAX_REGRESSORS)
-    elif season and not any(has_season(each, periods, season) for each in columns.values()):
-        season = None
-    if season and season > 1:
+    if season > 1:
         added["season"] = (periods % season).astype(int)
     if trend == "ct":
         added["trend"] = periods
@@ -210,13 +210,21 @@ def _fixed_terms(
     return terms
 
 
-def has_season(values: np.ndarray, periods: np.ndarray, season: int) -> bool:
-    """Say whether a series' changes differ by season, at the 5% level."""
-    order = np.argsort(periods)
-    changes, usable = np.diff(values[order]), np.diff(periods[order]) == 1
-    usable &= np.isfinite(changes)
-    sets = np.unique(periods[order][1:][usable] % season, return_inverse=True)[1]
-    return usable.sum() >= 2 * season and anova(changes[usable], sets) < 0.05
+def _find_season(series: Iterable[FloatArray], times: RowTimes) -> int:
+    """Return the season by which the changes of some series differ, or 1.
+
+    Two series with a season predict each other, whatever else they do.
+    """
+    order, told = np.argsort(times.times), times.axis.season
+    periods, found = times.times[order], {1: _DATED_LEVEL if told else _UNDATED_LEVEL}
+    for values in series:
+        changes = np.diff(values[order])
+        usable = (np.diff(periods) == 1) & np.isfinite(changes)
+        for season in [told] if told else _USUAL_SEASONS:
+            if usable.sum() >= 2 * season:
+                sets = np.unique(periods[1:][usable] % season, return_inverse=True)[1]
+                found[season] = min(found.get(season, 1.0), anova(changes[usable], sets))
+    return min(found, key=found.__getitem__)
 
 
 def _listed(names: Hashable | Sequence[Hashable]) -> list[Hashable]:
@@ -233,7 +241,7 @@ def _read_lags(lags: int | Sequence[int]) -> list[int]:
     return listed
 
 
-def _numbers(frame: pd.DataFrame, name: Hashable, role: str) -> np.ndarray:
+def _numbers(frame: pd.DataFrame, name: Hashable, role: str) -> FloatArray:
     values = float_matrix(lookup(frame, name, role), role)[0][:, 0]
     if not np.nanmax(values, initial=-np.inf) > np.nanmin(values, initial=np.inf):
         raise DataError(f"{role}={name!r} is constant or empty. Give a series that changes.")

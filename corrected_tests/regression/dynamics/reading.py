@@ -143,8 +143,6 @@ class _Reader:
 
     def __init__(self, series: SeriesData, formula: FromFormula | None) -> None:
         self.series, self.formula, self.names = series, formula, column_names(series.exog)
-        self.endog = np.asarray(series.endog)[series.order]
-        self.exog = np.asarray(series.exog)[series.order]
         self.terms = formula.terms(self.names) if formula else {}
         self.grouped = not series.steps[1:].all()
         self.own: dict[int, Filter] = {}
@@ -153,6 +151,10 @@ class _Reader:
         #: The columns that are declared and not yet read, and all those with feedback.
         self.unread: list[int] = []
         self.covered: set[int] = set()
+
+    @cached_property
+    def exog(self) -> FloatArray:
+        return np.asarray(self.series.exog)[self.series.order]
 
     def declare(self, name: Hashable) -> None:
         """Note the columns that a name in ``predetermined=`` stands for."""
@@ -238,7 +240,8 @@ class _Reader:
         """Tell from their values what the other declared columns are."""
         steps, rest = self.series.steps, []
         for column in dict.fromkeys(self.unread):
-            if (found := recognise(self.endog, self.exog, column, steps)) is not None:
+            endog = np.asarray(self.series.endog)[self.series.order]
+            if (found := recognise(endog, self.exog, column, steps)) is not None:
                 self.own[column] = found
             else:
                 rest.append(column)
@@ -271,7 +274,8 @@ class _Reader:
             tuple(self.exogenous),
             tuple(column for column in self.own if column in self.unread),
         )
-        if self.formula is not None:
+        times = self.formula and self.formula.design.times
+        if self.formula is not None and (times is None or times.stride == 1):
             dynamics = replace(
                 dynamics,
                 has_lead=self.formula.origin != 0,

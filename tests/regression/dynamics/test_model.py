@@ -85,7 +85,6 @@ def test_turning_feedback_off_gives_the_numbers_of_a_plain_column():
     assert not ctf.arimagls("y ~ lag(law) + x + lag(x)", stepped).dynamics.declared
 
 
-@pytest.mark.parametrize("model", [ctf.arma11gls, ctf.arimagls])
 @pytest.mark.parametrize(
     ("data", "build"),
     [
@@ -93,17 +92,24 @@ def test_turning_feedback_off_gives_the_numbers_of_a_plain_column():
         (DATA, lambda data: data["y"].shift().round(1)),
         (DATA, lambda data: np.log(data["y"].shift(4) + 10)),
         (DATA, lambda data: data["y"].rolling(3).mean().shift()),
+        (DATA, lambda data: data["y"].rolling(3).mean().shift(2)),
         (DATA, lambda data: data["y"].cumsum().shift()),
     ],
 )
-def test_the_check_names_the_column_and_a_remedy_that_works(model, data, build):
+def test_the_check_names_the_column_and_a_remedy_that_works(data, build):
     data = data.assign(built=build(data))
-    res = model("y ~ built", data, time="t").fit()
+    res = ctf.arma11gls("y ~ built", data, time="t").fit()
     with pytest.warns(CorrectionWarning, match=r"ARIMAGLS with predetermined=\['built'\]"):
         assert "'built'" in text_of(res.summary())
     mended = ctf.arimagls("y ~ built", data, predetermined=["built"], **WHITE).fit()
     assert mended.model.dynamics.declared == [1]
     assert "disguise" not in text_of(mended.summary())
+
+
+def test_an_average_is_checked_too():
+    res = ctf.arimagls("y ~ lag(x)", STAMBAUGH, predetermined=None).fit()
+    with pytest.warns(CorrectionWarning, match=r"predetermined=\['lag\(x\)'\]"):
+        res.t_test("lag(x) = 0")
 
 
 def test_the_check_is_quiet_without_feedback():

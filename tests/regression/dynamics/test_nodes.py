@@ -92,3 +92,22 @@ def test_feedback_keeps_the_estimates_and_errors_of_a_long_series():
     plain = ours.conf_int(correction="none").to_numpy()
     assert_allclose(np.ptp(ours.conf_int().to_numpy(), axis=1), np.ptp(plain, axis=1), rtol=0.15)
     assert (np.abs(ours.conf_int().mean(axis=1) - ours.params) < 0.6 * ours.bse).all()
+
+
+def test_a_loop_adds_the_adjustment_of_the_two_equations_together():
+    """For a VAR(1) with the matrix F, a(F) is the sum of tr(P L^j) tr(F^j) / j."""
+    (phi, effect), (back, root), error = (0.6, 0.1), (0.5, 0.5), 0.05
+    traces, lags = 1 - np.arange(1, 30)[None] / 30, np.arange(1, 30)
+    point = nodes.Conditional(np.array([[[effect]]]), np.array([[[error]]]), np.ones((1, 1)), 28)
+    loop = nodes.Loop(np.array([[0.0, 1]]), np.array([[1, -root]]), np.array([[0, back]]))
+    moved, gain = nodes.close_loop(point, np.array([[[1, -phi]]]), loop, np.eye(1), traces)
+
+    def adjustment(effect):
+        roots = np.linalg.eigvals([[phi, effect], [back, root]])
+        return traces[0] / lags @ (roots[:, None] ** lags).sum(axis=0).real
+
+    grid = np.linspace(-4, 4, 81)
+    gains = np.array([adjustment(effect + error * z) for z in grid]) - adjustment(0)
+    weights = stats.norm.pdf(grid) * np.exp(gains) / 10
+    assert_allclose(gain, np.log(weights.sum()), rtol=0.01)
+    assert_allclose(moved.means - effect, error * weights @ grid / weights.sum(), rtol=0.05)
