@@ -1,8 +1,8 @@
 """Granger tests, and the check for feedback, on the M3 competition's series paired at random.
 
 Usage: python -m benchmarks.dynamics.placebo [pairs per row] [granger|check] [seed]. Figures are
-percentages. The monthly Granger row has half as many pairs. Series of one source share some history,
-so not every finding is false.
+percentages. The monthly Granger rows have half as many pairs. Series of one source share some
+history, so not every finding is false.
 """
 
 import sys
@@ -24,6 +24,7 @@ ROWS = [
     ("quarterly", 1, "c"),
     ("quarterly", 2, "ct"),
     ("monthly", 1, "c"),
+    ("monthly", 1, "ct"),
 ]
 
 

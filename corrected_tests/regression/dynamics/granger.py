@@ -27,6 +27,8 @@ _TRENDS = ("c", "ct", "n")
 # The p-value at which a season gets its constants: one that the dates tell, or else a usual one.
 _DATED_LEVEL, _UNDATED_LEVEL = 0.05, 0.002
 _USUAL_SEASONS = (4, 12)
+# The correlation with time from which a series counts as trending.
+_TRENDING = 0.7
 
 
 class GrangerTest(HypothesisTest):
@@ -40,6 +42,8 @@ class GrangerTest(HypothesisTest):
         The number of coefficients tested.
     lags : list of int
         The lags of each series.
+    notes : list of str
+        What the summary adds.
     results : ARIMAGLSResults
         The regression, for its coefficients, multipliers and diagnostics.
 
@@ -56,6 +60,7 @@ class GrangerTest(HypothesisTest):
         self.results, self.lags, self.df_num = results, lags, len(tested)
         self.statistic, self.pvalue = float(test.fvalue), float(test.pvalue)
         self.method, self._mc_error, self._floor = test.correction, test.mc_error, test.pvalue_floor
+        self.notes: list[str] = []
         caused, causing = names
         self.null_hypothesis = (
             f"the past of {causing} does not help to predict {caused}, given {caused}'s own."
@@ -87,7 +92,8 @@ class GrangerTest(HypothesisTest):
             ],
             "Granger Causality Test",
         )
-        return Summary([table], [*self._hypothesis_notes(), f"Model: {self.results.model.formula}"])
+        model = f"Model: {self.results.model.formula}"
+        return Summary([table], [*self._hypothesis_notes(), model, *self.notes])
 
 
 def granger_test(
@@ -189,7 +195,15 @@ def granger_test(
     # The engines keep the order of numeric terms, but may respell them.
     first = len(model.exog_names) - len(terms) + len(lags)
     names = str(caused), " and ".join(map(str, causing))
-    return GrangerTest(results, list(range(first, first + len(tested))), names, lags)
+    test = GrangerTest(results, list(range(first, first + len(tested))), names, lags)
+    trending = frame[list(map(str, [caused, *causing]))].reset_index(drop=True)
+    trending = trending.corrwith(pd.Series(times.times))
+    if trend != "ct" and min(abs(trending.iloc[0]), trending.iloc[1:].abs().max()) > _TRENDING:
+        test.notes.append(
+            f"The series rise or fall with time, so the lags of {names[1]} may only stand in for a "
+            "trend. trend='ct' rules that out."
+        )
+    return test
 
 
 def _add_fixed_terms(

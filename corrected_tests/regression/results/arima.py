@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import wraps
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import RegressionResultsWrapper
-from statsmodels.stats.contrast import WaldTestResults
 
 from ... import _compat
 from ..._options import check_alpha, choose
 from ..._typing import Axes, BoolArray, Caution, Figure, FloatArray, Restrictions
-from ...base.contrast import CorrectedFTest, CorrectedTTest
+from ...base.contrast import CorrectedTTest
 from ...base.hypothesis import Hypothesis, independent_rows, parse_restrictions
 from ...base.ratio import RatioTest
 from ...base.saving import CorrectedWrapper
@@ -135,21 +132,11 @@ class ARIMAGLSResults(DynamicEffects, GLSResults):
         alone = self._average is not None and references is not self._average
         return references.fit.process.label if alone and self.model.order == "auto" else ""
 
-    def wald_test_terms(self, *args: object, **options: object) -> WaldTestResults:
-        """Test each term, as in statsmodels. A term that involves a removed column gets NaN.
-
-        Parameters
-        ----------
-        *args, **options
-            As in statsmodels.
-
-        Returns
-        -------
-        WaldTestResults
-            A row for each term.
-        """
-        tests = _TermTests(self, self._references.fit, self._parameter_names)
-        return GLSResults.wald_test_terms(tests, *args, **options)
+    def _term_row(self, rows: Restrictions, scalar: bool) -> tuple[float, float, int, float]:
+        matrix = parse_restrictions(rows, self._parameter_names)[0]
+        if self._references.fit.involves_lost(matrix).any():
+            return np.nan, np.nan, len(matrix), self.df_resid
+        return super()._term_row(rows, scalar)
 
     @wraps(GLSResults.ratio_test)
     def ratio_test(self, *args: Any, level: str = "sample", **options: Any) -> RatioTest:
@@ -338,23 +325,6 @@ class ARIMAGLSResults(DynamicEffects, GLSResults):
         super()._prepare_for_removal()
         if self._average is not None:
             self._average.release_data()
-
-
-class _TermTests:
-    """The results as statsmodels' table of terms sees them, with NaN for a removed term."""
-
-    def __init__(self, results: ARIMAGLSResults, fit: Fit, names: Sequence[object]) -> None:
-        self._results, self._fit, self._names = results, fit, names
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._results, name)
-
-    def wald_test(self, r_matrix: Restrictions, **options: Any) -> CorrectedFTest | SimpleNamespace:
-        rows = parse_restrictions(r_matrix, self._names)[0]
-        if not self._fit.involves_lost(rows).any():
-            return self._results.wald_test(r_matrix, **options)
-        df = self._results.df_resid if self._results.use_t else len(rows)
-        return SimpleNamespace(statistic=np.nan, pvalue=np.nan, df_num=len(rows), df_denom=df)
 
 
 class ARIMAGLSResultsWrapper(CorrectedWrapper, RegressionResultsWrapper):

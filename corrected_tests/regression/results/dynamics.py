@@ -40,8 +40,8 @@ class DynamicEffects:
         is_unread = design is not None and design.times is not None and not model.dynamics.response
         if is_unread and not isinstance(variable, list | tuple):
             raise NotAvailableError(
-                f"This model does not know which terms are lags of {variable!r}. Give a list of the "
-                "columns that hold its lags 0, 1, ..."
+                f"This model does not know which terms are lags of {variable!r}. Give a list of "
+                "the columns that hold its lags 0, 1, ..."
             )
         namespace = {} if design is None else design.namespace
         names, response = self._parameter_names, str(model.endog_names)
