@@ -41,7 +41,7 @@ ROWS = {
     "60 stations": Row(0.2, slope=0.025 / (0.4 * 0.96**0.5), rising=1.0, count=60),
     "one random walk in 20": Row(0.2, walks=0.05),
     "AR(0.8)": Row(0.8, slope=0.15),
-    "8 series, ARIMA(0,1,1), -0.8": Row(ma=-0.8, count=8),
+    "10 series, ARIMA(0,1,1), -0.8": Row(ma=-0.8, count=10),
     "ARIMA(0,1,1), -0.8, half shared": Row(ma=-0.8, shared=0.5, count=40),
     "500 months, AR(0.5)": Row(0.5, slope=0.002, nobs=500, count=60),
     "500 months, a fifth random walks": Row(0.5, walks=0.2, slope=0.002, nobs=500, count=60),
@@ -96,7 +96,7 @@ def main(sets=24, seed=0, *words):
         rng = np.random.default_rng([int(seed), number])
         count = max(
             int(
-                int(sets) * (4 if row.shared or row.count < 10 else 0.25 if row.nobs == 500 else 1)
+                int(sets) * (4 if row.shared or row.count <= 10 else 0.25 if row.nobs == 500 else 1)
             ),
             1,
         )

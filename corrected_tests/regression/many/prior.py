@@ -22,7 +22,7 @@ PRIOR_SERIES = 5
 #: Further ones would pile the prior of a few series on their own estimates. For the same reason
 #: so many series are not counted. Both trade the power of a few series for size (many.size).
 STEPS_PER_SERIES, MOST_STEPS = 2, 60
-UNCOUNTED_SERIES = 3
+UNCOUNTED_SERIES = 7
 #: A series is unlike the rest if the usual prior explains it this many times better than the
 #: errors of the most typical share of the series do. A lower ratio flags more ordinary series,
 #: which then lose the power of pooling (many.size).
