@@ -80,10 +80,8 @@ def answer(groups: Sequence[Group], recipe: Recipe, requests: Sequence[Request])
     found = []
     for group in groups:
         design = Design.of(group.exog, group.layout)
-        sizes = np.abs(group.endog).max(axis=0)
-        for columns, mixture, guard, unlike, pooled in _weighted(
-            design, group.endog / sizes, recipe
-        ):
+        endog, sizes = group.scaled().endog, group.sizes
+        for columns, mixture, guard, unlike, pooled in _weighted(design, endog, recipe):
             weights, size = mixture.weights, sizes[columns]
             coordinates = np.einsum("nd,nkd->dk", weights, mixture.coordinates)
             tests = np.empty((len(columns), len(requests), len(TEST_COLUMNS)))

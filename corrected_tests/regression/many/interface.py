@@ -12,6 +12,7 @@ from ..._options import check_count, check_flag, check_limit, reject_keywords
 from ..._progress import activity
 from ..._typing import RandomSource, RowValues
 from ...data.formula.build import build_design, caller_namespace
+from ...data.formula.text import split_formula
 from ...data.frames import select_rows
 from ...data.series import series_times
 from ...exceptions import DataWarning, OptionError, warn
@@ -22,7 +23,7 @@ from .nodes import draw_nodes
 from .prior import gather_evidence, learn
 from .reading import is_xarray, read_many, split_dataset
 from .results import FitEachResults, Workers
-from .screening import ErrorOptions, Screening, screen
+from .screening import ErrorOptions, Screening, lagged_response_error, screen
 from .series import Collection, in_tasks
 
 if TYPE_CHECKING:
@@ -151,7 +152,8 @@ def _prepare(
     """Draw the nodes and learn the prior, from a sample that spans the series."""
     size = int(np.clip(_TEACHING_CELLS // screening.nobs.max(), _SCOUTS, _TEACHERS))
     teaches = screening.spread_sample(size, screening.ordinary)
-    scouts, teachers = screening.spread_sample(_SCOUTS, teaches), list(series.groups(teaches))
+    scouts = screening.spread_sample(_SCOUTS, teaches)
+    teachers = [group.scaled() for group in series.groups(teaches)]
     if nsim is None:
         nsim = int(np.clip(_NODE_CELLS // screening.usable.sum(), _FEWEST_NODES, _MOST_NODES))
     scouting = [each.take(own) for each in teachers if (own := scouts[each.numbers]).any()]
@@ -179,7 +181,8 @@ def fit_each_formula(
     formula : str
         As in statsmodels. ``lag(x, k)`` and ``diff(x, k)`` follow time within each series. All
         else, such as ``center(x)`` or the levels of ``C(x)``, is taken over the whole frame, so
-        that a coefficient means the same in every series.
+        that a coefficient means the same in every series. The regressors, lagged or not, must be
+        independent of all the errors.
     data : DataFrame, dict, Dataset or DataArray
         A row for each series and period. It is never modified. An incomplete row is a gap. Of
         xarray's, the response is a variable, and the regressors vary with time alone.
@@ -231,4 +234,14 @@ def fit_each_formula(
         namespace,
         places=lambda: series_times(frame.index, given["time"], given["by"]),
     )
+    _refuse_lags_of_response(formula)
     return fit_each(endog, exog, **given, **kwargs)
+
+
+def _refuse_lags_of_response(formula: str) -> None:
+    factors = split_formula(formula).factors
+    response = {name for each in factors if each.is_response for name in each.variables}
+    for each in factors:
+        lagged = not each.is_response and {"lag", "diff"} & set(each.functions)
+        if lagged and (shared := response & set(each.variables)):
+            raise lagged_response_error(f"The formula has a lag of its response {min(shared)!r}")

@@ -140,10 +140,15 @@ def _refuse_lagged_response(group: Group, names: Sequence[Hashable]) -> None:
     """Raise if a lone series has its own past among its regressors."""
     if len(group.numbers) != 1:
         return
-    inputs = (group.endog, group.exog, group.layout.steps, _RESPONSE_LAGS)
+    inputs = (group.scaled().endog, group.exog, group.layout.steps, _RESPONSE_LAGS)
     for found in find_lagged_responses(*inputs, disguised=False):
-        raise DataError(
-            f"Regressor {names[found.regressor]!r} is the response at lag {found.lag}, and "
-            "fit_each needs regressors that are independent of the errors. Remove it, and let "
-            "the errors carry the dynamics, or fit each series with ARIMAGLS."
-        )
+        name = names[found.regressor]
+        raise lagged_response_error(f"Regressor {name!r} is the response at lag {found.lag}")
+
+
+def lagged_response_error(finding: str) -> DataError:
+    """Build the error for a regressor that is made of the response's past."""
+    return DataError(
+        f"{finding}, and fit_each needs regressors that are independent of the errors. Remove it, "
+        "and let the errors carry the dynamics, or fit each series with ARIMAGLS."
+    )

@@ -35,6 +35,15 @@ class Group(NamedTuple):
     def layout(self) -> Layout:
         return Layout(np.diff(self.periods, prepend=self.periods[:1]))
 
+    @property
+    def sizes(self) -> FloatArray:
+        """Each series' largest absolute value."""
+        return np.abs(self.endog).max(axis=0)
+
+    def scaled(self) -> Group:
+        """Return the series over their `sizes`, so that no square overflows."""
+        return self._replace(endog=self.endog / self.sizes)
+
     def take(self, kept: BoolArray | slice) -> Group:
         """Return some of the series."""
         return self._replace(numbers=self.numbers[kept], endog=self.endog[:, kept])

@@ -184,7 +184,7 @@ def test_a_batch_of_mixtures_answers_as_each_does(alpha):
 @given(st.integers(0, 1000))
 def test_units_trends_and_the_order_of_the_series_change_nothing(seed):
     (wide, exog), rng = stations(70, nobs=20, seed=seed), np.random.default_rng(seed)
-    units, trends = 10 ** rng.uniform(-30, 30, 70), rng.standard_normal(70)
+    units, trends = 10 ** rng.uniform(-200, 200, 70), rng.standard_normal(70)
     moved = ((wide + 1e3 + np.outer(exog["year"], trends)) * units).iloc[:, rng.permutation(70)]
     before = ct.fit_each(wide, exog, **QUICK).t_test("year")
     after = ct.fit_each(moved, exog, **QUICK).t_test("year").loc[wide.columns]

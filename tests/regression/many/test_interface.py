@@ -15,6 +15,7 @@ from .samples import NUMBERS, QUICK, as_long, stations
 WIDE, EXOG = stations(12, nobs=24, slope=0.09)
 WIDE.iloc[[3, 4], [2, 9]] = np.nan
 WIDE.iloc[:5, 6] = np.nan
+WITH_PAST = as_long(WIDE).assign(past=as_long(WIDE.shift())["temp"])
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +53,8 @@ def test_several_columns_may_name_a_series(each):
 def test_each_series_may_have_its_own_regressors_and_lags():
     long = as_long(WIDE.iloc[:, :3]).assign(x=np.random.default_rng(0).standard_normal(72))
     fits = ctf.fit_each("temp ~ lag(x)", long, time="year", by="station", pool=False)
-    own = ctf.arimagls("temp ~ lag(x)", long.query("station == 's002'"), time="year").fit()
+    one = long.query("station == 's002'")
+    own = ctf.arimagls("temp ~ lag(x)", one, time="year", predetermined=None).fit()
     assert fits.series.loc["s002", "nobs"] == own.nobs
     assert_allclose(fits.pvalues.loc["s002"], own.pvalues, rtol=0.1)
 
@@ -113,7 +115,8 @@ def formula(text, frame=None, **options):
         (lambda: ct.fit_each(WIDE, order=(1, 0, 1)), OptionError, "unknown keyword 'order'"),
         (lambda: formula("temp ~ year", by=None), OptionError, "needs by="),
         (lambda: formula("temp ~ year", by="site"), DataError, "by='site' is not a column"),
-        (lambda: formula("temp ~ lag(temp)"), DataError, "the response at lag 1"),
+        (lambda: formula("np.exp(temp) ~ lag(temp)"), DataError, "lag of its response 'temp'"),
+        (lambda: formula("temp ~ past", WITH_PAST), DataError, "'past' is the response at lag 1"),
         (lambda: formula("temp ~ 1", pd.concat([as_long(WIDE)] * 2)), DataError, "duplicate time"),
     ],
 )
