@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..._typing import BoolArray, FloatArray, IntArray, RowValues
 from ...data.columns import float_matrix, is_pandas
@@ -16,6 +18,12 @@ from .families import Binomial, CountFamily
 
 # A row with less information than this would overflow the filter, and tells nothing.
 _LEAST_WEIGHT = 1e-12
+_LEAST_DISPERSION, _CAUTION_LEVEL = 0.4, 0.001
+_NO, _YES = re.compile(r"\[(T\.)?(False|0|0\.0)\]$"), re.compile(r"\[(T\.)?(True|1|1\.0)\]$")
+
+
+class SeparationError(DataError):
+    """The counts leave some estimate infinite."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ class Observed:
         offsets = np.zeros(len(values)) if offset is None else check_offset(offset)
         observed = cls(family, values, sizes, offsets)
         if np.all(observed.sides == -1) or np.all(observed.sides == 1):
-            raise DataError(
+            raise SeparationError(
                 f"{'Every trial is a success' if values.any() else 'Every count is 0'}, so no "
                 f"{family.ratio} can be estimated. Check the response."
             )
@@ -116,6 +124,18 @@ def leverages(exog: FloatArray, weights: FloatArray) -> FloatArray:
     return np.sum(np.linalg.qr(exog * np.sqrt(weights)[:, None])[0] ** 2, axis=1)
 
 
+def too_regular(pearson: FloatArray, df: float) -> list[str]:
+    """Return a caution if the `pearson` residuals are far smaller than any counts' should be."""
+    squares = float(pearson @ pearson)
+    if squares > _LEAST_DISPERSION * df or special.chdtr(df, squares) > _CAUTION_LEVEL:
+        return []
+    return [
+        f"The counts vary only {squares / df:.2g} times as much as independent events would. The "
+        "intervals follow that, so they are too short if the counts are smoothed, interpolated or "
+        "rounded rates, or if most rows can have no event. Use the raw counts of the rows at risk."
+    ]
+
+
 def _is_fraction(values: FloatArray) -> BoolArray:
     """Allow for the rounding error of a rate times its denominator."""
     return np.abs(values - np.round(values)) > 1e-9 + 1e-12 * np.abs(values)
@@ -168,6 +188,9 @@ def split_successes(
             "A response of two columns holds successes and failures. It needs family='binomial', "
             "and no trials=."
         )
+    if names is not None and _NO.search(str(names[0])) and _YES.search(str(names[1])):
+        # A formula codes a condition as two columns, with False first.
+        values, names = values[:, ::-1], names[::-1]
     failures = pd.Series(values[:, 1], endog.index if is_pandas(endog) else None)  # type: ignore[union-attr]
     failures.name = None if names is None else names[1]
     refuse_rows(failures, "The failures' count", values[:, 1] < 0, "Counts cannot be negative.")

@@ -13,7 +13,14 @@ from ...base.tables import Summary, Table, facts_table, format_number, format_pv
 from .families import CountFamily
 
 # What a linear model's summary says of the working response, and would mislead about counts.
-_LINEAR_FACTS = ("Log-Likelihood", "Restricted Log-Lik.", "AIC", "BIC", "Innovation s.d.")
+_LINEAR_FACTS = (
+    "Log-Likelihood",
+    "Restricted Log-Lik.",
+    "AIC",
+    "BIC",
+    "Innovation s.d.",
+    "Dispersion",
+)
 _EXACT = "t and F are exact"
 
 

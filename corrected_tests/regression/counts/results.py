@@ -28,6 +28,7 @@ from ...base.size_results import SizeStudyResults
 from ...base.tables import Summary, format_number
 from ...processes.parts import WithParts
 from ..results import ARIMAGLSResults
+from .observed import too_regular
 from .predictions import CountForecast, CountPrediction, Scaling
 from .ratios import in_ratios, ratio_frame
 from .separation import near_separation
@@ -152,7 +153,8 @@ class ARIMAGLMResults(ARIMAGLSResults):
         cautions = [each.replace("ARIMAGLS", "ARIMAGLM") for each in self.linear._group_cautions]
         design, order = self.model.rows.design, self.model.rows.order
         weights = self.model.observed.variance(self.model.smoothed_predictor)[order]
-        return [*cautions, *near_separation(design.basis, weights)]
+        cautions += near_separation(design.basis, weights)
+        return cautions + too_regular(np.asarray(self.resid_pearson), self.df_resid)
 
     def plot_diagnostics(self, lags: int | None = None, fig: Figure | None = None) -> Figure:
         """Plot `resid_working` over time, and the correlogram and normal plot of `wresid`.

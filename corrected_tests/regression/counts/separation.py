@@ -14,8 +14,7 @@ from scipy import optimize, sparse
 
 from ..._linalg import thin_qr
 from ..._typing import FloatArray, IntArray
-from ...exceptions import DataError
-from .observed import leverages
+from .observed import SeparationError, leverages
 
 _MOST_NAMES = 6
 # A separated row can be moved by 1 in the linear program, and any other by rounding error only.
@@ -41,7 +40,7 @@ def check_separation(
     for (kind, labels), own in zip(effects.items(), codes, strict=True):
         stuck = np.abs(np.bincount(own, sides)) == np.bincount(own)
         if stuck.any():
-            raise DataError(
+            raise SeparationError(
                 f"{_ends(sides[stuck[own]])} in the {kind} {_listed(labels[stuck[own]].unique())}, "
                 "whose fixed effect has no finite estimate. Remove those rows: they say nothing "
                 "about the coefficients."
@@ -59,7 +58,7 @@ def check_separation(
         involved = np.abs(parts) > 1e-6 * np.abs(parts).max()
         varying = involved & (np.ptp(exog, axis=0) > 0)
         culprits = [name for name, own in zip(names, varying, strict=True) if own]
-        raise DataError(
+        raise SeparationError(
             f"{_ends(sides[moved])} in the {moved.sum()} row(s) {_listed(rows[moved])}, which "
             f"{_listed(culprits) or 'the fixed effects'} set apart from the others. The estimate "
             "would be infinite (separation). Use fewer terms, such as no change of slope or "

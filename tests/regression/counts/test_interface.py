@@ -144,6 +144,20 @@ def test_the_forms_of_a_binomial_response_agree():
     assert "odds ratio" in fits[0].fit().summary().as_text()
 
 
+def test_a_condition_as_the_response_models_its_being_true():
+    first, second = (
+        ctf.arimaglm(f"{response} ~ x", DATA, family="binomial", order=(0, 0, 0)).fit().params
+        for response in ("I(y > 6)", "I(1 * (y > 6))")
+    )
+    assert_allclose(first, second)
+
+
+def test_smoothed_counts_get_a_caution():
+    data = DATA.assign(y=DATA["y"].rolling(12).mean().round())
+    with pytest.warns(CorrectionWarning, match="smoothed"):
+        ctf.arimaglm("y ~ t", data, order=(0, 0, 0)).fit().summary()
+
+
 def with_value(column, value, row=7):
     return DATA.assign(**{column: DATA[column].mask(DATA["t"] == row, value)})
 
