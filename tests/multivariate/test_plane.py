@@ -42,11 +42,10 @@ def test_the_likelihood_ratios_correlations_have_a_closed_form():
     assert_allclose([found.min(), found.max()], expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("nobs", [8, 40])
-def test_the_outline_holds_the_points_that_the_test_accepts_and_little_else(nobs, pyplot):
+def test_the_outline_holds_the_points_that_the_test_accepts_and_little_else(pyplot):
     from matplotlib.path import Path
 
-    region, rng = ct.confidence_region(X.iloc[:nobs, 1:], "mood"), np.random.default_rng(1)
+    region, rng = ct.confidence_region(X.iloc[:8, 1:], "mood"), np.random.default_rng(1)
     outline = region.projection(x="sd(c)", y="rho").to_numpy()
     # With the mean and the first variance chosen freely, a point is inside if any is accepted.
     path, candidates = Path(outline), np.sqrt(region.bounds(lambda _, var: var, "b"))

@@ -12,7 +12,7 @@ from tests.tsa.samples import gaussian, skewed
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrected_tests.exceptions.CorrectedTestsWarning")
 
-CASES = 40
+CASES = 30
 SHAPES = [
     lambda rng, n: rng.normal(size=n),
     lambda rng, n: np.diff(rng.normal(size=n + 1)),

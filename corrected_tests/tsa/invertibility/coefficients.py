@@ -30,7 +30,7 @@ NAME = "likelihood-ratio"
 
 # Where an AR root nearly cancels the MA root, the best ma is the best of many that fit alike, and
 # the excess of a distant one is too large. Tests of the AR part divide it by 1 + this times the
-# squared distance. More costs power: benchmarks/ma_invertibility/coefficients.py.
+# squared distance, up to 1. More costs power: benchmarks/ma_invertibility/coefficients.py.
 _RIDGE_DISCOUNT = 0.5
 # SciPy inverts no smaller tail of t reliably.
 _LEAST_TAIL = 1e-100
@@ -105,7 +105,8 @@ class ConditionalFits:
         on_mean = self.constant and matrix[:, 0].any()
         excess = self.excess
         if matrix[:, self.constant :].any():
-            excess = excess / (1 + _RIDGE_DISCOUNT * (self.ma - self.ma[excess.argmin()]) ** 2)
+            distance = np.minimum(np.abs(self.ma - self.ma[excess.argmin()]), 1)
+            excess = excess / (1 + _RIDGE_DISCOUNT * distance**2)
         return Nodes(
             np.r_[excess, 0],
             np.r_[self.params @ matrix.T, hypothesis.effect[None]],
