@@ -56,6 +56,7 @@ class Setting:
             raise OptionError("A model brings its own time and groups. Leave them out.")
         if exog.rows.design is None:
             raise NotAvailableError("This model's data were removed. Build the model again.")
+        exog.dynamics.require_fixed("A size study")
         process, families = exog.assumed_errors
         return cls(exog.rows.design, exog.exog_names, process.holding(order, known), families)
 
