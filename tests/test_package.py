@@ -1,4 +1,5 @@
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -71,3 +72,22 @@ def test_a_plot_without_matplotlib_names_the_extra(monkeypatch):
 def test_examples_run(script, capsys, pyplot):
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
+
+
+def test_every_lower_bound_is_among_the_oldest_versions_tested():
+    bounds = re.findall(r"(?m)^    ([\w-]+)>=([\d.]+)$", (ROOT / "setup.cfg").read_text())
+    pins = re.findall(r"(?m)^([\w-]+)==([\d.]+)$", (ROOT / ".ci" / "oldest.txt").read_text())
+    assert len(bounds) > 10
+    assert dict(bounds) == dict(pins)
+
+
+def test_a_regression_imports_only_what_it_needs():
+    ct.ARIMAGLS([1, 3, 2, 5, 4, 7, 5, 9, 6, 8]).fit().summary()
+    code = """
+import sys, corrected_tests as ct
+ct.ARIMAGLS([1, 3, 2, 5, 4, 7, 5, 9, 6, 8]).fit().summary()
+heavy = "scipy.signal matplotlib joblib tqdm xarray numba.np.linalg corrected_tests.panel"
+print([name for name in heavy.split() if name in sys.modules])
+"""
+    # The first fit has cached the kernels, so numba's compiler is not needed either.
+    assert python(code) == "[]"
