@@ -3,11 +3,13 @@
 Usage: python -m benchmarks.dynamics.speed
 """
 
+import time
 import warnings
 
 import numpy as np
 import statsmodels.api as sm
 
+import corrected_tests as ct
 import corrected_tests.formula.api as ctf
 from benchmarks.common import best_time, print_setting
 from benchmarks.dynamics.size import Pair, draw_pair
@@ -30,9 +32,17 @@ def main():
     for formula in ("y ~ lag(y) + x", "y ~ lag(y) + lag(x)"):
         seconds = best_time(lambda formula=formula: ours(formula, samples), 2)
         print(f"{formula:22}{1e3 * seconds / len(samples):6.0f} ms{seconds / unit:6.1f} fits")
-    for nobs in (1000, 10_000, 100_000):
-        long = [draw_pair(rng, Pair(nobs, False, 0.7, 0.7, 0.0))]
-        print(f"T = {nobs:7,}: {best_time(lambda long=long: ours(formula, long), 1):.2f} s")
+    for nobs in (500, 5000, 50_000):
+        long, start = [draw_pair(rng, Pair(nobs, False, 0.7, 0.7, 0.0))], time.process_time()
+        ours(formula, long)
+        print(f"The same, T = {nobs:6,}: {time.process_time() - start:.2f} s")
+    endog, exog = rng.standard_normal(30), sm.add_constant(rng.standard_normal((30, 2)))
+    model = ct.ARMA11GLS(endog, exog)
+    fit, check = (
+        1e3 * best_time(work, number=20)
+        for work in (lambda: ct.ARMA11GLS(endog, exog).fit(), model.feedback_cautions)
+    )
+    print(f"ARMA11GLS, T = 30: {fit:.2f} ms, and {check:.2f} ms for the check at its first test")
 
 
 if __name__ == "__main__":

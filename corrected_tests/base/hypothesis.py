@@ -120,7 +120,8 @@ def respell(text: str, labels: Sequence[str]) -> str:
 def _loose(label: str) -> str:
     """Return a pattern for a term with any spaces between its tokens."""
     tokens = _TOKENS.findall(label)
-    parts, takes_count = [], []
+    parts: list[str] = []
+    takes_count: list[bool] = []
     for place, token in enumerate(tokens):
         counted = takes_count[-1:] == [True]
         if token == "(":

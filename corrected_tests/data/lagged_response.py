@@ -49,6 +49,7 @@ def find_lagged_responses(
     earlier = endog.T.take(pairs.earlier, axis=1)
     changes = earlier[..., 1:] - earlier[..., :-1]
     for response, y in enumerate(changes):
+        inputs: tuple[FloatArray, FloatArray, FloatArray]
         inputs = _complete(x, y, pairs.changed) if disguised else (x, y, pairs.changed)
         for place, column in zip(*_proportional(*inputs, limits).nonzero(), strict=True):
             found.setdefault(
@@ -73,7 +74,7 @@ def find_near_copies(
     near = _proportional(x, changes, pairs.changed, (_NEAR, _FEWEST_NEAR_PAIRS))
     # Two series with one season are alike at many lags, and a copy at only one.
     single = np.flatnonzero(near.sum(axis=0) == 1)
-    return {int(column): lags[near[:, column].argmax()] for column in single}
+    return {int(column): lags[int(near[:, column].argmax())] for column in single}
 
 
 def _to_unit_size(columns: FloatArray) -> FloatArray:

@@ -53,7 +53,10 @@ class DynamicAverage(Average):
             families = [Family(variances.given_to(process), prior) for process, prior in families]
         mixture, guard = dynamic_mixture(design, endog, families, lags, innovations, nsim, seed)
         family, weights = np.asarray(mixture.family), mixture.weights[:, 0]
-        self.families, self.weights = families, np.bincount(family, weights, len(families))
+        self.families, self.weights = (
+            families,
+            np.bincount(family, weights, len(families)).astype(float),
+        )
         self._df_share = max(policy.heavy_tailed_share(mixture.df), HEAVY_TAILED_SHARE)
         best = int(self.weights.argmax())
         if given is None:
@@ -78,7 +81,7 @@ class DynamicAverage(Average):
         question, mixture = Question.of_fit(self.fit, hypothesis, joint=True), self.mixture
 
         def alone(family: int) -> IntegratedT | IntegratedF:
-            own = mixture.take(mixture.family == family)
+            own = mixture.take(np.asarray(mixture.family) == family)
             return mix(own, self.guard, Correction("auto"), question, self._df_share, single=True)
 
         return [(family, effect, alone(family)) for family, effect, _ in answers]

@@ -127,9 +127,9 @@ def innovations_of(
             kept.append(_Shock(mean, draws, loop))
     if not kept:
         return None
-    means, draws, loops = zip(*kept, strict=True)
+    means, coordinates, loops = zip(*kept, strict=True)
     closed = [loop for loop in loops if loop.forth.any() and loop.back.any()]
-    return Innovations(np.stack(means, axis=-1), np.stack(draws, axis=-1), closed)
+    return Innovations(np.stack(means, axis=-1), np.stack(coordinates, axis=-1), closed)
 
 
 def _draw(

@@ -174,7 +174,9 @@ def polynomial_of(terms: LagSum, name: str) -> FloatArray:
 def quotient(polynomial: FloatArray, divisor: FloatArray) -> FloatArray | None:
     """Return one polynomial over another, or None if that leaves a remainder."""
     result, remainder = np.polynomial.polynomial.polydiv(polynomial, divisor)
-    return result if np.abs(remainder).max() <= 1e-10 * np.abs(polynomial).max() else None
+    return (
+        np.asarray(result) if np.abs(remainder).max() <= 1e-10 * np.abs(polynomial).max() else None
+    )
 
 
 def shifted(values: FloatArray, steps: IntArray, lags: Sequence[int]) -> FloatArray:
@@ -206,7 +208,7 @@ def fit_line(target: FloatArray, sources: FloatArray) -> tuple[FloatArray, float
 
 def recognise(series: FloatArray, exog: FloatArray, column: int, steps: IntArray) -> Filter | None:
     """Return the filter that makes a column out of a series' past, if there is one."""
-    series, exog, steps = (each[:_ROWS_COMPARED] for each in (series, exog, steps))
+    series, exog, steps = series[:_ROWS_COMPARED], exog[:_ROWS_COMPARED], steps[:_ROWS_COMPARED]
     values, one = exog[:, column], np.ones(1)
     past = shifted(series, steps, range(1, min(_LONGEST_LAG, int(steps.sum())) + 1))
     # Changes tell a copy from a series that only shares a trend.

@@ -93,10 +93,10 @@ class DynamicMixture(Mixture):
         start, step = whiten @ (centre - effect), whiten @ unit
         # Under a unit root, a level can be anywhere.
         inverse = 1 / mean if unbounded is None else np.where(self.unit_root, 0.0, 1 / mean)  # type: ignore[arg-type]
-        terms = (each * inverse for each in (start @ start, 2 * start @ step, step @ step))
         return ContourF(
-            weights, *terms, question.size, self.df, name, self.halves, shapes=mean**2 / half
-        )
+            weights, start @ start * inverse, 2 * start @ step * inverse, step @ step * inverse,
+            question.size, self.df, name, self.halves, shapes=mean**2 / half,
+        )  # fmt: skip
 
 
 def _metric(

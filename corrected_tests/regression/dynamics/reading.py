@@ -15,7 +15,7 @@ from ... import _compat
 from ..._options import fold
 from ..._typing import FloatArray, IntArray
 from ...data.formula.design import FormulaDesign
-from ...data.formula.lag_terms import LagSum, lag_sum, lags_of_columns
+from ...data.formula.lag_terms import LagSum, lag_sum, lags_of_columns, uses_lags
 from ...data.formula.terms import Rows
 from ...data.formula.text import split_formula, variables_in
 from ...data.series import SeriesData
@@ -94,7 +94,8 @@ class FromFormula:
 
     def terms(self, names: Sequence[object]) -> dict[int, Term]:
         """Describe the regressors with these names."""
-        found, namespace = {}, self.design.namespace
+        found: dict[int, Term] = {}
+        namespace = self.design.namespace
         for text, columns in _compat.term_columns(self.design.spec).items():
             trees = [factor.tree for factor in split_formula(f"~{text}").factors if factor.tree]
             sums = [self._moved(lag_sum(tree, namespace)) for tree in trees]
@@ -103,6 +104,16 @@ class FromFormula:
             term = Term(sums, len(trees) == 1 and columns == [text], uses)
             found |= {names.index(column): term for column in columns if column in names}
         return found
+
+    def describe(self, dynamics: Dynamics, terms: dict[int, Term]) -> Dynamics:
+        """Add what the effects through time need to know of the response and of the `terms`."""
+        return replace(
+            dynamics,
+            has_lead=self.origin != 0,
+            response=self.response,
+            sums={j: term.factors[0] for j, term in terms.items() if term.linear},
+            tangled={j: frozenset(dict(t.uses)) for j, t in terms.items() if not t.linear},
+        )
 
     def variables(self, expression: str) -> list[str]:
         """Return the data's columns in an expression."""
@@ -116,7 +127,7 @@ def read_dynamics(
     """Return how the regressors depend on the past, and the variables that have feedback."""
     formula = predetermined if isinstance(predetermined, FromFormula) else None
     automatic, named = _read_option(predetermined if formula is None else formula.given)
-    if formula is None and not named:
+    if not (named or (formula and uses_lags(formula.design.formula, formula.design.namespace))):
         return Dynamics(), []
     reader = _Reader(series, formula)
     for name in named:
@@ -274,15 +285,9 @@ class _Reader:
             tuple(self.exogenous),
             tuple(column for column in self.own if column in self.unread),
         )
-        times = self.formula and self.formula.design.times
+        times = None if self.formula is None else self.formula.design.times
         if self.formula is not None and (times is None or times.stride == 1):
-            dynamics = replace(
-                dynamics,
-                has_lead=self.formula.origin != 0,
-                response=self.formula.response,
-                sums={j: term.factors[0] for j, term in self.terms.items() if term.linear},
-                tangled={j: frozenset(dict(t.uses)) for j, t in self.terms.items() if not t.linear},
-            )
+            dynamics = self.formula.describe(dynamics, self.terms)
         return dynamics, list(self.drivers.values())
 
 

@@ -30,7 +30,6 @@ from .dynamics import DynamicEffects
 from .notes import Evidence
 
 if TYPE_CHECKING:
-    from ...base.size_results import SizeStudyResults
     from ..base import GLSModel
 
 _LEVELS = ("population", "sample", "stationary")
@@ -307,11 +306,6 @@ class ARIMAGLSResults(DynamicEffects, GLSResults):
         return replace(
             evidence, period=model.period, wants_unit_root=wants_unit_root, cautions=notes
         )
-
-    @wraps(GLSResults.size_study)
-    def size_study(self, r_matrix: Restrictions, **options: Any) -> SizeStudyResults:
-        self.model.dynamics.require_fixed("A size study")
-        return GLSResults.size_study(self, r_matrix, **options)
 
     def _require_average(self, what: str) -> Average:
         if self._average is None or self.model.order != "auto":

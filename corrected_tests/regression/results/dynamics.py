@@ -14,9 +14,11 @@ from ..._typing import Axes, Figure, FloatArray
 from ...base.contrast import CorrectedTTest
 from ...base.hypothesis import Hypothesis
 from ...base.ratio import RatioTest
+from ...data.formula.lag_terms import uses_lags
 from ...exceptions import NotAvailableError
 from ..dynamics.average import DynamicAverage
 from ..dynamics.effects import Transfer, transfer_of
+from ..dynamics.reading import FromFormula
 from ..inference.references import References
 
 if TYPE_CHECKING:
@@ -36,16 +38,18 @@ class DynamicEffects:
     _references_for: Callable[..., References]
 
     def _transfer(self, variable: Hashable | Sequence[Hashable]) -> Transfer:
-        model, design = self.model, self.model.formula_design
-        is_unread = design is not None and design.times is not None and not model.dynamics.response
-        if is_unread and not isinstance(variable, list | tuple):
-            raise NotAvailableError(
-                f"This model does not know which terms are lags of {variable!r}. Give a list of "
-                "the columns that hold its lags 0, 1, ..."
-            )
-        namespace = {} if design is None else design.namespace
-        names, response = self._parameter_names, str(model.endog_names)
-        return transfer_of(model.dynamics, variable, names, response, namespace)
+        dynamics, design = self.model.dynamics, self.model.formula_design
+        names, namespace = list(self._parameter_names), {} if design is None else design.namespace
+        if design is not None and not dynamics.response and not isinstance(variable, list | tuple):
+            if uses_lags(design.formula, namespace):
+                raise NotAvailableError(
+                    f"This model does not know which terms are lags of {variable!r}. Give a list "
+                    "of the columns that hold its lags 0, 1, ..."
+                )
+            # A formula without lags is not read until now, to keep its fit quick.
+            formula = FromFormula(None, design, np.arange(0))
+            dynamics = formula.describe(dynamics, formula.terms(names))
+        return transfer_of(dynamics, variable, names, str(self.model.endog_names), namespace)
 
     def long_run(
         self, variable: Hashable | Sequence[Hashable], value: float = 0.0, **options: Any

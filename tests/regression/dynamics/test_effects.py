@@ -84,6 +84,7 @@ def test_effects_that_the_model_does_not_define_are_refused(res):
     for formula, reason in (
         ("y ~ lag(y) + diff(x)", "only by its changes"),
         ("y ~ lag(y) + x + I(x ** 2)", "also enters through"),
+        ("y ~ x + x:t", "also enters through"),
         ("y ~ lag(y) + lag(y):t + x", "interaction"),
     ):
         with pytest.raises(NotAvailableError, match=reason):

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.tsa.ardl import ARDL
 
 import corrected_tests as ct
 import corrected_tests.formula.api as ctf
+from corrected_tests.base.hypothesis import parse_restrictions
 from corrected_tests.exceptions import (
     CorrectionWarning,
     DataError,
@@ -196,3 +199,12 @@ def test_a_subset_is_taken_after_the_lags():
     # A subset that picks one of several series has no other rows to look at.
     sites = pd.concat([DATA.assign(site=0), DATA.assign(site=1)], ignore_index=True)
     assert ctf.arma11gls("y ~ lag(x)", sites, subset=sites["site"] == 1, time="t").nobs == 49
+
+
+@given(st.lists(st.sampled_from(["", " ", "  "]), min_size=9, max_size=9))
+@settings(max_examples=30, derandomize=True, deadline=None)
+def test_spaces_never_change_which_term_is_meant(spaces):
+    names = ["lag(x)", "lag(x, 12)", "lag(x, 12):z", "z"]
+    tokens = ["lag", "(", "x", ",", "12", ")", ":", "z", "= 1"]
+    text = "".join(token + space for token, space in zip(tokens, spaces, strict=True))
+    assert parse_restrictions(text, names)[0].tolist() == [[0, 0, 1, 0]]
