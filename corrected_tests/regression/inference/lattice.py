@@ -58,9 +58,9 @@ def integrate(
         for choice in sorted(set(plan.tolist())):
             group = plan == choice
             if choice == 0 and fits is not None:
-                used = weights[:, 0] > 0
-                own = NodeFits(*(join_nodes([each], used) for each in fits))
-                yield draws, Mixture.of(design, endog[:, draws], nodes[used], weights[used], own)
+                heavy = weights[:, 0] > 0
+                own = NodeFits(*(join_nodes([each], heavy) for each in fits))
+                yield draws, Mixture.of(design, endog[:, draws], nodes[heavy], weights[heavy], own)
             elif choice == 0:
                 used = weights[:, group].any(axis=1)
                 kept = weights[np.ix_(used, group)]

@@ -49,7 +49,7 @@ class LearnedPrior(NamedTuple):
     #: The mean squared correlation between two series' innovations, beyond chance.
     dependence: float
     #: The number of series that it was learned from, and what they were taken to be worth.
-    count: int
+    nseries: int
     worth: float
 
     def unlike(self, usual: FloatArray, likelihood: FloatArray) -> BoolArray:

@@ -113,7 +113,7 @@ def _place_rows(
 def _wide_sample(
     values: Any,
     index: pd.Index | None,
-    exog: RowValues | None,
+    exog: Any,
     time: Any,
     labels: SeriesLabels,
     name: Hashable,
@@ -154,7 +154,11 @@ def _read_long(endog: Any, exog: RowValues | None, time: Any, by: RowValues) -> 
     periods = rows.axis.periods[rows.order]
     series = Long(values[kept, 0], np.asarray(rows.exog)[rows.order], periods, starts)
     return Sample(
-        series, SeriesLabels(labels), rows.axis, column_names(rows.exog), names and names[0]
+        series,
+        SeriesLabels(labels),
+        rows.axis,
+        column_names(rows.exog),
+        names[0] if names else None,
     )
 
 
@@ -209,10 +213,8 @@ def _along(values: xarray.DataArray | xarray.Dataset, dim: Hashable) -> pd.DataF
     return table.to_frame(values.name or "x1") if isinstance(table, pd.Series) else table
 
 
-def split_dataset(
-    formula: str, data: xarray.DataArray | xarray.Dataset, time: Any
-) -> tuple[xarray.DataArray, pd.DataFrame]:
-    """Return a formula's response, and a frame of what varies with time alone.
+def split_dataset(formula: str, data: Any, time: Any) -> tuple[xarray.DataArray, pd.DataFrame]:
+    """Return the response in xarray's `data`, and a frame of what varies with time alone.
 
     In the frame, zeros stand in for the response.
     """

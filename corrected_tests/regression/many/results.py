@@ -94,8 +94,8 @@ class FitEachResults:
             calls = ((task, self._recipe, requests) for task in tasks)
             for parts in self._workers.run(answer, calls, self._screening.tasks, "Fitting"):
                 for part in parts:
-                    for values, own in zip(whole, part, strict=True):
-                        values[part.numbers] = own
+                    for values, found in zip(whole, part, strict=True):
+                        values[part.numbers] = found
         self._fits = whole._replace(tests=np.empty(0))
         return whole
 

@@ -128,7 +128,7 @@ def _look_at_values(design: Design, group: Group) -> tuple[np.ndarray, FloatArra
     residuals = design.residuals(endog)
     params = design.to_params @ (design.basis.T @ endog)
     magnitude = 1 + np.abs(group.exog).max(axis=0) @ np.abs(params)
-    reasons = np.full(len(finite), "", dtype=object)
+    reasons = np.full(endog.shape[1], "", dtype="O")
     reasons[np.abs(residuals).max(axis=0) <= _PERFECT * magnitude] = "fitted perfectly"
     reasons[np.ptp(endog, axis=0) == 0] = "constant"
     reasons[~finite] = "holds an infinite value"

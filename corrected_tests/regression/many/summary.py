@@ -109,7 +109,7 @@ def _notes(sample: Sample, recipe: Recipe, fits: Answers, alpha: float, worth: f
         notes.append("Too few of the series are independent to learn from: each is tested alone.")
     elif recipe.pool:
         notes.append(
-            f"The prior was learned from {recipe.prior.count:,} series. The size of the tests "
+            f"The prior was learned from {recipe.prior.nseries:,} series. The size of the tests "
             "is an average over the series: one with more persistent errors than the rest gets too "
             "small a p-value, unless it is flagged. pool=False tests each by itself."
         )
