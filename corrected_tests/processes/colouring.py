@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import kernel, lean_kernel
 from .._options import check_limit
-from .._typing import FloatArray
+from .._typing import FloatArray, IntArray
 from ..limits import MAX_FILTERED_HORIZON
 from .layout import Layout
 
@@ -77,7 +77,9 @@ class Continued(NamedTuple):
             scale = np.exp(self.layout.log_sd[self.nobs :])
         combs = np.column_stack([steps[:, None] % width == np.arange(width), trial])
         responses, ar = self.errors(combs[:, :, None]), np.ascontiguousarray(ar)
-        band, misfit = _read_band(responses, ar, scale, trial)
+        band, misfit = np.zeros((self.horizon, *ar.shape)), np.zeros(len(self.nodes))
+        lags = np.flatnonzero(ar.any(axis=1))
+        _read_band(responses, ar, lags, scale, trial, np.empty(responses.shape[1:]), band, misfit)
         if (misfit > 1e-7 * np.abs(responses[:, -1] / scale[:, None]).max(axis=0)).any():
             return None
         return Banded(band, ar, scale)
@@ -137,22 +139,32 @@ class Banded:
         return _variances(self.band, self.ar, self.scale)[int(running)]
 
     def loadings(self, weights: FloatArray) -> FloatArray:
-        return _loadings(self.band, self.ar, np.ascontiguousarray(weights * self.scale))
+        horizon, width, lanes = self.band.shape
+        found, solved = np.zeros((len(weights), horizon, lanes)), np.zeros((horizon + width, lanes))
+        _loadings(self.band, self.ar, np.ascontiguousarray(weights * self.scale), solved, found)
+        return found
 
 
-@kernel
+@lean_kernel
 def _read_band(
-    responses: FloatArray, ar: FloatArray, scale: FloatArray, trial: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Apply a(B) to the combs' responses, and add how far the band misses the last column's."""
+    responses: FloatArray,
+    ar: FloatArray,
+    lags: IntArray,
+    scale: FloatArray,
+    trial: FloatArray,
+    moving: FloatArray,
+    band: FloatArray,
+    misfit: FloatArray,
+) -> None:
+    """Fill `band` with a(B) times the combs' responses, and `misfit` from the trial's."""
     horizon, columns, lanes = responses.shape
     width = columns - 1
-    band, misfit = np.zeros((horizon, width, lanes)), np.zeros(lanes)
-    moving, is_used = np.zeros((columns, lanes)), np.array([lag.any() for lag in ar])
     for t in range(horizon):
-        moving[:] = 0.0
-        for lag in range(min(width, t + 1)):
-            for c in range(columns if is_used[lag] else 0):
+        for c in range(columns):
+            for i in range(lanes):
+                moving[c, i] = 0.0
+        for lag in lags:
+            for c in range(columns if lag <= t else 0):
                 row, given, factor = moving[c], responses[t - lag, c], 1 / scale[t - lag]
                 for i in range(lanes):
                     row[i] += factor * ar[lag, i] * given[i]
@@ -163,7 +175,6 @@ def _read_band(
                 moving[width, i] -= row[i] * trial[t - lag]
         for i in range(lanes):
             misfit[i] = max(misfit[i], abs(moving[width, i]))
-    return band, misfit
 
 
 @kernel
@@ -201,11 +212,12 @@ def _variances(band: FloatArray, ar: FloatArray, scale: FloatArray) -> FloatArra
     return found
 
 
-@kernel
-def _loadings(band: FloatArray, ar: FloatArray, weights: FloatArray) -> FloatArray:
-    """Solve a(B)' v = c backwards in time, and return M'v."""
+@lean_kernel
+def _loadings(
+    band: FloatArray, ar: FloatArray, weights: FloatArray, solved: FloatArray, found: FloatArray
+) -> None:
+    """Solve a(B)' v = c backwards in time into `solved`, and add M'v to `found`."""
     horizon, width, lanes = band.shape
-    found, solved = np.zeros((len(weights), horizon, lanes)), np.zeros((horizon + width, lanes))
     for row in range(len(weights)):
         for t in range(horizon - 1, -1, -1):
             for i in range(lanes):
@@ -216,4 +228,3 @@ def _loadings(band: FloatArray, ar: FloatArray, weights: FloatArray) -> FloatArr
             for j in range(width):
                 for i in range(lanes):
                     found[row, t, i] += band[t, j, i] * solved[t + j, i]
-    return found

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import corrected_tests as ct
+from corrected_tests.effects.event import contrasts
 from corrected_tests.exceptions import (
     CorrectionWarning,
     DataError,
@@ -129,7 +130,8 @@ def test_a_fixed_process_gives_dense_gls(shape, order):
     assert_equals_dense(es, Dense.fit(data, "C(site) + C(t) + x", DATES, covariance(data, es)))
 
 
-def test_white_errors_give_two_way_imputation():
+def test_white_errors_give_two_way_imputation(monkeypatch):
+    monkeypatch.setattr(contrasts, "_BATCH_NUMBERS", 60)
     es, on = study(**WHITE), PANEL["t"] >= PANEL["site"].map(DATES)
     gaps = PANEL["y"] - smf.ols("y ~ C(site) + C(t) + x", PANEL[~on]).fit().predict(PANEL)
     assert es.average()["estimate"] == pytest.approx(gaps[on].mean())

@@ -40,6 +40,8 @@ _KINDS = ("auto", "averaged", "guarded", "integrated", "plain")
 # Each node must be filtered again for every request, so at most about so many are kept, or nsim.
 # What needs a matrix at each node makes do with fewer (event_study.speed).
 _NODES, _FEW_NODES = 1200, 256
+# Sums are taken in batches of at most so many sums times periods, which bounds the memory.
+_BATCH_NUMBERS = 1 << 18
 # The degrees of freedom that stand for the normal distribution.
 _NORMAL_DF = 1e8
 
@@ -80,6 +82,7 @@ class Contrasts:
             count = max(_NODES, references.nsim) if mixture.halves is not None else np.inf
             self._nodes = Nodes(self._design, self._processes, _thinned(mixture, count))
         times = design.sample.places.times
+        self._periods = len(np.unique(times))
         self._compared = np.isin(times[fitted_rows(design.fitted, results)], times[design.cells])
 
     @property
@@ -126,7 +129,11 @@ class Contrasts:
     def of_sums(self, weights: sparse.csr_array) -> Estimates:
         """Estimate the sums that have these (sums, cells) weights."""
         totals = weights @ self.observed
-        return self._estimates(totals, lambda nodes: iter([self._outlook.sums(nodes, weights)]))
+        size = max(_BATCH_NUMBERS // self._periods, 1)
+        batches = [weights[first : first + size] for first in range(0, len(totals), size)]
+        return self._estimates(
+            totals, lambda nodes: (self._outlook.sums(nodes, batch) for batch in batches)
+        )
 
     def of_cells(self) -> Estimates:
         """Estimate the effect in each cell."""
