@@ -99,7 +99,7 @@ def run(y, at, treated, kind, rng, with_did2s):
         "ours at 1%": np.nan if truth else 100 * (ours["pvalue"] < 0.01),
         "cautions": 100 * bool(cautions),
         "width clustered": plain / sd,
-        "width randomisation": np.nan if kind else width / sd,
+        "width randomisation": np.nan if kind or len(y) < 20 else width / sd,
         "width ours": (ours["upper"] - ours["lower"]) / sd,
     }
 

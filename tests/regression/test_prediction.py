@@ -73,7 +73,7 @@ def test_predict_matches_columns_by_name_and_refuses_new_levels(frame):
     assert_allclose(res.predict([1, 2]), res.params @ [1, 2])
     seasonal = ctf.arma11gls("y ~ s", frame.assign(s=list("abc") * 10)).fit()
     assert_allclose(seasonal.predict({"s": ["a"]}), seasonal.params.iloc[0])
-    with pytest.raises(DataError, match="cannot be evaluated"):
+    with pytest.raises(DataError, match=r"cannot be evaluated|outside the levels"):
         seasonal.predict({"s": ["d"]})
 
 
