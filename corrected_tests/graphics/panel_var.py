@@ -49,7 +49,10 @@ def plot_decomposition(shares: FloatArray, names: list[str], kind: str) -> Figur
         ]
         ax.set(ylim=(0, 1), xlim=(0.4, horizons[-1] + 0.6), ylabel=f"Share in {as_text(name)}")
     axes[-1, 0].set_xlabel("Periods ahead")
-    figure.legend(bars, map(as_text, names), title="Shock", loc="outside right center")
+    # A legend would leave out a name that starts with an underscore.
+    legend = figure.legend(bars, ["name"] * len(bars), title="Shock", loc="outside right center")
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(as_text(name))
     return figure
 
 

@@ -131,7 +131,7 @@ def test_dollar_signs_in_names_are_drawn_as_text():
     for figure in (*figures, serial(waves, method="max-pair", nsim=19).plot()):
         figure.draw_without_rendering()
         plt.close(figure)
-    assert len(figures[1].legends[0].get_texts()) == 2
+    assert figures[1].legends[0].get_texts()[1].get_text() == "_b"
 
 
 def pick(rng, *choices):

@@ -52,7 +52,7 @@ def ccr_test(regression: PanelRegression, settings: Settings) -> Outcome:
     (sizes, matrices), n = _pseudo_correlations(regression), regression.n_units
     distances = diagonal_distance(np.sqrt(np.c_[1 + sizes, 1 - sizes]), 0.0)
     null = CCR(n, 2, settings.nsim or DEFAULT_NSIM, settings.seed)
-    pvalues = null.pvalue(distances)
+    pvalues = np.asarray(null.pvalue(distances))
     matrices["pvalues"] = _symmetric(pvalues, regression.n_waves)
     statistic, pvalue = float(distances.max()), float(pvalues.min())
     return Outcome(statistic, pvalue, "simulated", (), n, nsim=null.nsim, matrices=matrices)

@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-13
 def inverse_root(matrix: FloatArray) -> FloatArray:
     """Return R with R'R a generalised inverse, one row per dimension. Scales do not matter."""
     live = np.flatnonzero(np.diag(matrix) > 0)
+    if not live.size:
+        return np.zeros((0, len(matrix)))
     scale = np.sqrt(np.diag(matrix)[live])
     scaled = matrix[live[:, None], live] / np.outer(scale, scale)
     factor, failed = linalg.lapack.dpotrf(scaled, lower=True)

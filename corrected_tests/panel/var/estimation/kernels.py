@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...._jit import kernel
+from ...._jit import kernel, lean_kernel, subroutine
 from ...._linalg import cholesky
 from ...._typing import FloatArray, IntArray
 
@@ -38,7 +38,7 @@ def stack(
     return rows
 
 
-@kernel
+@lean_kernel
 def regenerate(
     y: FloatArray,
     x: FloatArray,
@@ -64,7 +64,7 @@ def regenerate(
                 y[target, i] = y[origin, i] + total
 
 
-@kernel
+@lean_kernel
 def permute(rows: FloatArray, bounds: IntArray, uniforms: FloatArray) -> None:
     """Shuffle the rows within each group, in place."""
     for group in range(bounds.size - 1):
@@ -90,7 +90,7 @@ def demean(rows: FloatArray, bounds: IntArray) -> FloatArray:
     return means
 
 
-@kernel
+@lean_kernel
 def cross_products(rows: FloatArray, bounds: IntArray, out: FloatArray, offset: int) -> None:
     """Write the upper triangle of each group's cross-products into `out`, from `offset` on."""
     for group in range(bounds.size - 1):
@@ -123,7 +123,7 @@ def block_totals(features: FloatArray, block: IntArray, count: int, size: int) -
     return totals
 
 
-@kernel
+@subroutine
 def _solve(factor: FloatArray, vector: FloatArray) -> None:
     for i in range(vector.size):
         for k in range(i):
@@ -135,7 +135,7 @@ def _solve(factor: FloatArray, vector: FloatArray) -> None:
         vector[i] /= factor[i, i]
 
 
-@kernel
+@subroutine
 def _residual_moments(
     block: FloatArray, weight: float, coefs: FloatArray, product: FloatArray, factor: FloatArray
 ) -> float:
@@ -205,7 +205,7 @@ def derivatives(
     return gradient, hessian.reshape(m * k, -1), gls.reshape(m * k, -1), precisions, slopes
 
 
-@kernel
+@subroutine
 def _project(vector: FloatArray, fixed: FloatArray) -> None:
     for row in range(fixed.shape[0]):
         along = 0.0
@@ -215,7 +215,7 @@ def _project(vector: FloatArray, fixed: FloatArray) -> None:
             vector[i] -= along * fixed[row, i]
 
 
-@kernel
+@subroutine
 def _times(matrix: FloatArray, vector: FloatArray, out: FloatArray) -> float:
     """Write a symmetric matrix times a vector into `out`, and return their quadratic form."""
     out[:] = 0.0
@@ -230,7 +230,7 @@ def _times(matrix: FloatArray, vector: FloatArray, out: FloatArray) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _confine(matrix: FloatArray, fixed: FloatArray, work: FloatArray) -> None:
     """Keep a symmetric matrix on the free directions, and make it I on the `fixed` ones."""
     for row in range(fixed.shape[0]):
