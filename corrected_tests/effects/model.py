@@ -12,6 +12,7 @@ import pandas as pd
 from .._options import fold, reject_keywords
 from .._typing import FloatArray, IntArray
 from ..regression.arima import ARIMAGLS
+from ..regression.counts.model import ARIMAGLM, ROW_OPTIONS
 from ..regression.inference.references import References
 from ..regression.results import ARIMAGLSResults
 from .sample import Sample
@@ -28,7 +29,7 @@ def split_options(
     owner: str, options: Options, own: list[str], *further: str
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the options of the model, with the `further` ones, and those of its fit."""
-    model, fit = [*_keywords(ARIMAGLS), *further], _keywords(ARIMAGLS.fit)
+    model, fit = [*_keywords(ARIMAGLS), "family", *ROW_OPTIONS, *further], _keywords(ARIMAGLS.fit)
     unknown = {name: item for name, item in options.items() if name not in (*model, *fit)}
     reject_keywords(owner, unknown, dict.fromkeys([*own, *model, *fit]))
     return (
@@ -52,7 +53,8 @@ def build_model(
     if averages and period is not None:
         options["period"] = _season_of_errors(sample, period)
     outcome = sample.endog if endog is None else pd.Series(endog, exog.index)
-    return ARIMAGLS(outcome.where(sample.used), exog, missing="drop", **options)
+    model = ARIMAGLS if sample.counts is None else ARIMAGLM
+    return model(outcome.where(sample.used), exog, missing="drop", **options)
 
 
 def _season_of_errors(sample: Sample, period: Cycles) -> int:

@@ -12,6 +12,7 @@ import pandas as pd
 from .._options import check_flag
 from ..data.formula.text import callee, column_of, split_formula
 from ..exceptions import NotAvailableError, SpecificationWarning, warn
+from ..regression.counts.families import CountFamily
 
 _LOGARITHMS = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
 
@@ -36,6 +37,10 @@ class Outcome(NamedTuple):
             to_log, quantity = (1.0, f"exp({label})") if logged else (0.0, label)
         return cls(label, quantity, to_log, response.variables)
 
+    def on_link_scale(self, family: CountFamily) -> Outcome:
+        """Return an outcome of counts as the logarithm that a regression has coefficients for."""
+        return self._replace(quantity=f"the {family.base_name} of {self.label}", to_log=1.0)
+
     def fractions(self, effects: pd.DataFrame, unit: float = 1.0, count: int = 1) -> pd.DataFrame:
         """Turn sums of `count` differences of logarithms into fractional changes, times `unit`."""
         with np.errstate(over="ignore"):
@@ -51,6 +56,18 @@ class Outcome(NamedTuple):
                 "logarithms."
             )
         return self.to_log
+
+
+def as_ratios(effects: pd.DataFrame) -> pd.DataFrame:
+    """Turn effects on a logarithm into ratios."""
+    with np.errstate(over="ignore"):
+        return effects.apply(np.exp).assign(pvalue=effects["pvalue"])
+
+
+def as_averted(effect: pd.Series) -> pd.Series:
+    """Turn an effect's sign."""
+    numbers = [-effect["estimate"], effect["pvalue"], -effect["upper"], -effect["lower"]]
+    return pd.Series(numbers, effect.index, name="events averted")
 
 
 def warn_of_negative_base(counterfactual: float) -> None:

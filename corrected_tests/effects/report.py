@@ -15,6 +15,7 @@ from ..base.tables import Table, format_number, format_pvalue, pvalue_in_words
 from ..regression.results import ARIMAGLSResults
 from ..simulation import is_bound, resolve_seed
 from .model import Options
+from .outcome import as_averted
 from .outliers import DecisiveRow
 from .sample import Sample
 from .seasons import Seasons
@@ -49,6 +50,15 @@ class Wording(NamedTuple):
         elif with_pvalue:
             limits += f"; {self.plain_pvalue(row['pvalue'])}"
         return f"{estimate}{per} ({100 * (1 - self.alpha):g}% CI {limits})"
+
+    def ratio(self, row: pd.Series) -> str:
+        """Do as `effect` for a ratio, to two decimals or two digits."""
+        estimate, lower, upper = (
+            f"{number:.2f}" if 0.1 <= number < 100 else f"{number:.2g}"
+            for number in row[["estimate", "lower", "upper"]]
+        )
+        limits = f"{lower} to {upper}; {self.plain_pvalue(row['pvalue'])}"
+        return f"{estimate} ({100 * (1 - self.alpha):g}% CI {limits})"
 
     def of_outcome(self, sample: Sample, row: pd.Series) -> str:
         """Do as `effect`, in per cent if the outcome is logged."""
@@ -96,6 +106,32 @@ def about_terms(seasons: Seasons, covariates: Sequence[str]) -> list[str]:
     return [f"seasons ({seasons})", *names] if seasons.has_terms else names
 
 
+def about_regression(sample: Sample) -> str:
+    """Name the kind of regression."""
+    if sample.counts is None:
+        return "regression"
+    return "Poisson regression" if sample.counts.family.name == "poisson" else "logistic regression"
+
+
+def rate_label(sample: Sample) -> str:
+    """Return the title of an axis of rates."""
+    family, label = sample.require_counts().family, sample.outcome.label
+    size = sample.options.get(family.size_option, sample.options.get("offset"))
+    if family.size_option == "exposure" and size is None:
+        return label
+    name = getattr(sample.options.get(family.size_option), "name", None)
+    return f"{label} / {name}" if name else f"{family.rate_name} of {label}"
+
+
+def about_events(words: Wording, sample: Sample, effect: pd.Series) -> str:
+    """Say how many more or fewer events there were than in the counterfactual."""
+    fewer = effect["estimate"] < 0
+    number = words.effect(as_averted(effect) if fewer else effect, with_pvalue=False)
+    count, _, limits = number.partition(" ")
+    side = "fewer" if fewer else "more"
+    return f"{count} {side} {sample.outcome.label} {limits} than expected without it"
+
+
 def about_errors(results: ARIMAGLSResults, correction: str) -> str:
     """Name the errors and the test, which used `correction`."""
     if correction in ("averaged", "integrated") and (count := len(results.error_weights)) > 1:
@@ -110,7 +146,7 @@ def about_software(sample: Sample, fit_options: Options) -> str:
     settings = []
     for name, value in {**sample.options, **fit_options}.items():
         is_default = name == "rng" and value == resolve_seed(None)
-        if name in ("time", "groups", "period") or is_default:
+        if name in ("time", "groups", "period", "family") or is_default:
             continue
         if pd.api.types.is_list_like(value) and len(value) == len(sample.used):
             value = getattr(value, "name", None) or ...

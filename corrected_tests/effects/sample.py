@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod.families import Gaussian
 
-from .._options import check_flag, choose
-from .._typing import BoolArray
+from .._options import check_flag, choose, fold
+from .._typing import BoolArray, IntArray
 from ..data.columns import complete_rows, shared_labels
 from ..data.formula.build import build_design, refuse_missing
 from ..data.frames import as_pandas, has_column, lookup, select_rows
 from ..data.lags import RowTimes
 from ..data.series import series_times
-from ..exceptions import DataError, OptionError
+from ..exceptions import DataError, NotAvailableError, OptionError
 from ..regression.arima import ARIMAGLS
+from ..regression.counts.families import CountFamily, read_family
+from ..regression.counts.model import ROW_OPTIONS
+from ..regression.counts.observed import Observed, check_options, split_successes
+from ..regression.noise import read_column
 from .outcome import Outcome
 
 _SMALL_COUNT = 10
@@ -38,6 +43,8 @@ class Sample:
     #: The model's options, with columns in place of their names.
     options: Mapping[str, Any]
     cautions: tuple[str, ...]
+    #: With a ``family``, every complete row's count, size and offset.
+    counts: Observed | None = None
 
     @classmethod
     def read(
@@ -53,12 +60,16 @@ class Sample:
 
         Among them ``at`` may stand, for a column of dates.
         """
-        by_row = (*ARIMAGLS.column_options, "at")
+        by_row = (*ARIMAGLS.column_options, *ROW_OPTIONS, "at")
         frame, options = select_rows(data, options.get("subset"), options, by_row)
         options.pop("subset", None)
         irregular = check_flag("irregular", options.get("irregular", False))
         places = series_times(frame.index, options.get("time"), options.get("groups"), irregular)
         endog, exog, _ = build_design(formula, frame, namespace, places=lambda: places)
+        family = _read_family(options, logged)
+        if family is not None and endog.shape[1] == 2:
+            successes, options["trials"], _ = split_successes(endog, family, options.get("trials"))
+            endog = pd.DataFrame(successes)
         if endog.shape[1] != 1:
             raise DataError(f"The formula {formula!r} has {endog.shape[1]} outcomes. Give one.")
         missing = choose("missing", options.pop("missing", "drop"), ("none", "drop", "raise"))
@@ -73,10 +84,27 @@ class Sample:
                 "remove the row."
             )
         outcome, is_treated = Outcome.read(formula, logged), _read_treated(treated, frame, places)
-        cautions = _count_cautions(frame, outcome, endog.iloc[:, 0], used & is_treated)
+        response, counts, cautions = endog.iloc[:, 0], None, tuple[str, ...]()
+        if family is None:
+            cautions = _count_cautions(frame, outcome, response, used & is_treated)
+        else:
+            counts = _read_counts(family, response, used, options)
         return cls(
-            outcome, endog.iloc[:, 0], exog, places, is_treated, used, used, options, cautions
+            outcome, response, exog, places, is_treated, used, used, options, cautions, counts
         )
+
+    def require_counts(self) -> Observed:
+        """Return `counts`, which must be there."""
+        if self.counts is None:
+            raise NotAvailableError(
+                "This needs an outcome of counts. Pass family='poisson', with exposure= for a "
+                "rate, or family='binomial' with trials=."
+            )
+        return self.counts
+
+    def column(self, option: str, rows: IntArray) -> pd.Series:
+        """Return an option's numbers in some rows."""
+        return read_column(self.options[option], option, self.endog, rows)
 
     def only(self, rows: BoolArray) -> Sample:
         """Return the sample with the other rows left out, as gaps."""
@@ -107,6 +135,36 @@ class Sample:
         return len(np.unique(self.places.series[self.used & rows]))
 
 
+def _read_family(options: dict[str, Any], logged: bool | None) -> CountFamily | None:
+    """Return the family of counts, if there is one, and leave only the options that it takes."""
+    for name in ("family", *ROW_OPTIONS):
+        if options.get(name) is None:
+            options.pop(name, None)
+    if fold(options.get("family")) == "gaussian" or isinstance(options.get("family"), Gaussian):
+        del options["family"]
+    if "family" not in options:
+        if given := [name for name in ROW_OPTIONS if name in options]:
+            family = "binomial" if "trials" in given else "poisson"
+            raise OptionError(f"{given[0]}= belongs to counts. Pass family={family!r} too.")
+        return None
+    if logged:
+        raise OptionError("With family=, the outcome is the counts themselves. Leave logged out.")
+    found = read_family(options["family"])
+    check_options(found, options.get("exposure"), options.get("trials"))
+    options["family"] = found.name
+    return found
+
+
+def _read_counts(
+    family: CountFamily, endog: pd.Series, used: BoolArray, options: Mapping[str, Any]
+) -> Observed:
+    size, offset = (
+        read_column(options[role], role, endog, np.flatnonzero(used)) if role in options else None
+        for role in (family.size_option, "offset")
+    )
+    return Observed.read(family, endog[used], size, offset).among(used)
+
+
 def _count_cautions(
     frame: pd.DataFrame, outcome: Outcome, endog: pd.Series, rows: BoolArray
 ) -> tuple[str, ...]:
@@ -119,8 +177,8 @@ def _count_cautions(
         return ()
     return (
         f"{column.name!r} holds small counts, with a median of {np.median(values):g}, for which "
-        "the normal model may not serve. Add up longer periods, or compare with a Poisson or "
-        "negative binomial regression.",
+        "the normal model may not serve. Model the counts themselves: pass family='poisson', with "
+        "exposure= for a rate, or family='binomial' with trials=.",
     )
 
 

@@ -53,6 +53,26 @@ def test_serial_correlation_agrees_with_a_size_study():
     assert study.table["rate"].item() == pytest.approx(0.9, abs=0.065)
 
 
+@pytest.mark.slow
+def test_the_periods_needed_are_those_of_the_t_test():
+    known = {"ar": 0, "order": (0, 0, 0), "trend": False, "change": "level", "nrep": 40}
+    plan = ct.interrupted_power(effect=1.5, **known)
+    assert plan.before == plan.after
+    assert plan.power(1.5) >= 0.8
+    df, shift = 2 * plan.after - 2, 1.5 * np.sqrt(plan.after / 2)
+    assert stats.nct.sf(stats.t.isf(0.025, df), df, shift) == pytest.approx(0.8, abs=0.15)
+
+
+@pytest.mark.slow
+def test_counts_have_the_power_of_two_poisson_totals():
+    known = {"order": (0, 0, 0), "trend": False, "change": "level", "nrep": 80}
+    plan = ct.interrupted_power(20, 20, family="poisson", mean=3, sd=0, **known)
+    effect = plan.detectable["level"]
+    shift = -effect / np.sqrt(1 / 60 + 1 / (60 * np.exp(effect)))
+    assert stats.nct.sf(stats.t.isf(0.025, 38), 38, shift) == pytest.approx(0.8, abs=0.13)
+    assert f"{np.exp(effect):.4f}" in str(plan.summary())
+
+
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
@@ -61,7 +81,10 @@ def test_serial_correlation_agrees_with_a_size_study():
         ({"ar": 1.2}, OptionError, "ar=1.2"),
         ({"sd": 0}, OptionError, "sd=0"),
         ({"weights": "w"}, OptionError, "no rows for weights="),
-        ({"effect": 1}, OptionError, "unknown keyword 'effect'"),
+        ({"delta": 1}, OptionError, "unknown keyword 'delta'"),
+        ({"after": None}, OptionError, "or an effect="),
+        ({"family": "poisson"}, OptionError, "both family= and mean="),
+        ({"family": "binomial", "mean": 12, "trials": 10}, OptionError, "mean=12"),
     ],
 )
 def test_bad_input(options, error, message):

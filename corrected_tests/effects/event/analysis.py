@@ -85,6 +85,8 @@ def event_study(
     **options
         Options of `ARIMAGLS`, such as ``unit_root``, ``order`` and ``weights``, of its ``fit``,
         such as ``rng``, and ``subset`` and ``eval_env``.
+        For counts, ``family="poisson"`` with any ``exposure`` or ``offset``, or
+        ``family="binomial"`` with ``trials``, makes the regression an `ARIMAGLM`.
 
     Returns
     -------

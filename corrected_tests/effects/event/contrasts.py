@@ -6,7 +6,7 @@ gets the mixture of t distributions, the tilt and the allowances that a coeffici
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,21 +14,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._typing import FloatArray, IntArray, RowValues
+from ..._typing import FloatArray, IntArray
 from ...corrections.allowance import Allowance
 from ...corrections.integrated import IntegratedF, IntegratedT
 from ...corrections.names import Correction, parse_correction
-from ...data.columns import float_matrix
 from ...data.frames import per_row_option
 from ...exceptions import NotAvailableError
 from ...processes.base import ErrorProcess
 from ...processes.parts import WithParts
+from ...regression.arima import ARIMAGLS
+from ...regression.counts import ARIMAGLM
 from ...regression.inference import policy
 from ...regression.inference.averaging import Average
 from ...regression.inference.guard import Guard
 from ...regression.inference.mixture import Mixture, cholesky_each
 from ...regression.inference.question import Question
-from ...regression.noise import refuse_rows
+from ...regression.noise import check_known_se
 from ...regression.results import ARIMAGLSResults
 from ...regression.results.new_rows import new_variances
 from ...regression.results.outlook import Nodes, Outlook, Predicted
@@ -71,6 +72,8 @@ class Contrasts:
         )
         self.observed: FloatArray = design.sample.endog.to_numpy(float)[design.cells]
         self._outlook = _outlook(design, results)
+        if isinstance(self._outlook, _WithoutNoise):
+            self.observed = np.zeros(len(design.cells))
         self._design, self._endog = references.data("An event study")
         self._is_average = isinstance(references, Average)
         self._processes = tuple(references.processes)
@@ -95,6 +98,15 @@ class Contrasts:
         if not self._references.estimator.k_free and not self._is_average:
             return "t" if self._references.variances is None else "satterthwaite"
         return "averaged" if self._is_average else "guarded"
+
+    @property
+    def dispersions(self) -> FloatArray:
+        """For counts, each cell's dispersion, averaged over the nodes."""
+        mixture = self._nodes.mixture
+        return (
+            _level_variances(self._processes[0], self._outlook)
+            * (mixture.weights * mixture.scale).sum()
+        )
 
     @property
     def _at_estimate(self) -> Nodes:
@@ -322,21 +334,54 @@ def _outlook(design: EventDesign, results: ARIMAGLSResults) -> Outlook:
     )
     exog = design.exog.to_numpy()[cells]
     known = new_variances(model, exog, len(cells), weights, levels)
-    if (errors := options.get("known_se")) is not None:
-        known["noise"] = _known_errors(errors, design) ** 2
-    return Outlook(model, numbers[places.series[cells]], places.times[cells] - origin, exog, known)
+    rows_of = (numbers[places.series[cells]], places.times[cells] - origin, exog)
+    if isinstance(model, ARIMAGLM):
+        layout = model.rows.design.layout
+        precision = np.bincount(layout.series, 1 / np.asarray(layout.noise))
+        noise = (np.bincount(layout.series) / precision)[rows_of[0]]
+        return _WithoutNoise(model.on_link_scale(), *rows_of, {**known, "noise": noise})
+    if design.sample.options.get("known_se") is not None:
+        known["noise"] = check_known_se(design.sample.column("known_se", cells)) ** 2
+    return Outlook(model, *rows_of, known)
 
 
-def _known_errors(given: RowValues, design: EventDesign) -> FloatArray:
-    """Return the cells' own standard errors, which count in their effects."""
-    index = design.exog.index
-    given = np.full(len(index), given) if np.ndim(given) == 0 else given
-    values = float_matrix(per_row_option(given, "known_se", index), "known_se")[0][design.cells, 0]
-    refuse_rows(
-        pd.Series(values, index[design.cells]), "known_se", ~((values >= 0) & np.isfinite(values)),
-        "Give the standard error of each treated row too, or remove the row.",
-    )  # fmt: skip
-    return values
+class _WithoutNoise(Outlook):
+    """Forecasts of the linear predictor of counts.
+
+    The rows get a usual noise, under which a shared shock acts as it did in the fit. Its
+    variance is then taken out again.
+    """
+
+    def __init__(
+        self,
+        model: ARIMAGLS,
+        series: IntArray,
+        times: FloatArray,
+        exog: FloatArray,
+        known: Mapping[str, np.ndarray],
+    ) -> None:
+        super().__init__(model, series, times, exog, known)
+        self._noise = known["noise"] * _level_variances(model.assumed_errors[0], self)
+
+    def each(self, nodes: Nodes, *, running: bool = False) -> Iterator[Predicted]:
+        first = 0
+        for batch in super().each(nodes):
+            rows = self.order[first : (first := first + len(batch.means))]
+            yield _less(batch, self._noise[rows])
+
+    def sums(self, nodes: Nodes, weights: sparse.csr_array, *, joint: bool = False) -> Predicted:
+        return _less(super().sums(nodes, weights), (weights * weights) @ self._noise)
+
+
+def _less(predicted: Predicted, noise: FloatArray) -> Predicted:
+    variances = predicted.variances
+    return predicted._replace(variances=np.maximum(variances - noise[:, None], 1e-12 * variances))
+
+
+def _level_variances(process: ErrorProcess, outlook: Outlook) -> FloatArray:
+    """Return the variance of each new row's level over the first level's."""
+    log_sds = np.array(WithParts.of(process).level_log_sds or [0.0])
+    return np.exp(2 * (log_sds - log_sds[0]))[outlook.levels]
 
 
 def means_by(labels: IntArray) -> tuple[IntArray, sparse.csr_array]:

@@ -220,10 +220,15 @@ def _kind_of_period_effects(sample: Sample, untreated: BoolArray) -> str:
     series, times = sample.places.series[untreated], sample.places.times[untreated]
     seen, codes = np.unique(times, return_inverse=True)
     is_nested = (codes < np.bincount(series)[series]).all()
-    own = ("weights", "known_se", "variance_by", "random_slopes")
+    own = ("weights", "known_se", "variance_by", "random_slopes", "family")
     is_plain = all(sample.options.get(name) is None for name in own)
     if is_nested and is_plain and sample.options.get("group_effects", "fixed") == "fixed":
         return "absorbed"
+    if sample.counts is not None:
+        # A period's dummy needs events of its own.
+        sides = np.bincount(codes, sample.counts.sides[untreated])
+        if (np.abs(sides) == np.bincount(codes)).any():
+            return "shocks"
     return "dummies" if len(seen) <= _MOST_DUMMIES else "shocks"
 
 
@@ -276,8 +281,9 @@ def _notes(covered: list[str], kind: str, seasons: Seasons) -> list[str]:
         notes.append(f"The model's other terms cover {listed(covered[:3])}{more} of the formula.")
     if kind == "shocks":
         notes.append(
-            f"The panel is unbalanced or weighted, and has over {_MOST_DUMMIES} periods. So a "
-            "trend, seasons and a shock that the series share stand for the effects of the periods."
+            f"The panel is unbalanced or weighted and has over {_MOST_DUMMIES} periods, or it has "
+            "a period without events. So a trend, seasons and a shock that the series share stand "
+            "for the effects of the periods."
         )
     if seasons.reason.startswith("none"):
         notes.append(

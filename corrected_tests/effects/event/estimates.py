@@ -29,6 +29,15 @@ class Estimates:
         tests = list(self.tests())
         return Estimates(lambda: iter(tests), self.count)
 
+    def on_scale(self, scale: str) -> Estimates:
+        """Return the same effects. Only those on counts have more than one scale."""
+        return self
+
+    @property
+    def effects(self) -> FloatArray:
+        """The estimates."""
+        return np.array([estimate for estimate, _, _ in self.tests()])
+
     def pvalues(self, null: Numbers) -> FloatArray:
         """Return the two-sided p-value of each effect being `null`."""
         pairs = zip(self.tests(), np.broadcast_to(null, self.count), strict=True)
@@ -73,17 +82,18 @@ class EffectTest(HypothesisTest):
         correction: str,
         null: str,
         alternative: str,
+        kind: str = "F",
     ) -> None:
         columns = ["statistic", "restrictions", "pvalue"]
         self.parts = pd.DataFrame.from_dict(parts, orient="index", columns=columns)
         least = self.parts.iloc[self.parts["pvalue"].to_numpy().argmin()]
         self.statistic = float(least["statistic"])
         self.pvalue = min(len(parts) * float(least["pvalue"]), 1.0)
-        self.method = f"{correction} F test"
+        self.method = f"{correction} {kind} test"
         if len(parts) > 1:
             self.method += "s, joined by Bonferroni's rule"
         self.null_hypothesis, self.alternative_hypothesis = null, alternative
-        self._title = title
+        self._title, self._statistic_name = title, "F" if kind == "F" else "z^2"
 
     def summary(self) -> Summary:
         """Return the test, with its null and its alternative in words."""
@@ -93,5 +103,5 @@ class EffectTest(HypothesisTest):
         ]
         if len(rows) > 1:
             rows.append(["together", "", "", self._pvalue_cell])
-        table = Table(rows, ["", "F", "restrictions", "p-value"], self._title)
+        table = Table(rows, ["", self._statistic_name, "restrictions", "p-value"], self._title)
         return Summary([table], [*self._hypothesis_notes(), f"Method: {self.method}."])

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..._typing import BoolArray, FloatArray
 from ..timeline import stamps_of
 from .study import Study
+
+_COUNTERFACTUALS = ["counterfactual", "counterfactual_lower", "counterfactual_upper"]
 
 
 def tidy(study: Study, alpha: float) -> pd.DataFrame:
@@ -21,7 +24,11 @@ def tidy(study: Study, alpha: float) -> pd.DataFrame:
         observed=design.sample.endog.to_numpy(float)[rows],
     )
     effects = effects.reset_index(drop=True)
-    return pd.concat([_with_counterfactual(frame, effects), effects], axis=1)
+    frame = _with_counterfactual(frame, effects)
+    if (counts := design.sample.counts) is not None:
+        most = counts.family.most(counts.size[rows])[:, None]
+        frame[_COUNTERFACTUALS] = frame[_COUNTERFACTUALS].to_numpy().clip(0, most)
+    return pd.concat([frame, effects], axis=1)
 
 
 def _with_counterfactual(frame: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
@@ -44,18 +51,30 @@ def paths(study: Study, by_period: pd.DataFrame) -> pd.DataFrame:
     is_shown = design.untreated & treated
     is_shown[design.cells] = True
     early = design.untreated & (treated | (places.times < design.dates[0]))
-    levels = pd.Series(values[early]).groupby(series[early]).mean()
-    moved = pd.Series(
-        values - levels.reindex(series).to_numpy() + levels[np.unique(series[design.cells])].mean()
-    )
-    frame = moved[is_shown].groupby(design.since[is_shown]).mean().to_frame("observed")
-    frame = _with_counterfactual(frame, by_period)
+    counts, own = design.sample.counts, np.unique(series[design.cells])
+    sizes = np.ones(len(values)) if counts is None else counts.at_risk
+    levels = _means(values, sizes, early, series)
+    if counts is None:
+        values = values - levels.reindex(series).to_numpy() + levels[own].mean()
+    else:
+        # Rates are moved by a factor on the sizes, so that no count changes.
+        common = values[early & treated].sum() / sizes[early & treated].sum()
+        sizes = sizes * levels.reindex(series).to_numpy() / common
+    frame = _means(values, sizes, is_shown, design.since).to_frame("observed")
+    typical = _means(sizes, np.ones(len(sizes)), is_shown, design.since)
+    frame = _with_counterfactual(frame, by_period.div(typical, axis=0))
+    if counts is not None:
+        frame[_COUNTERFACTUALS] = frame[_COUNTERFACTUALS].clip(0, counts.family.most(np.ones(1))[0])
     if len(design.dates) > 1:
         return frame.assign(time=frame.index)
     times = pd.Series(places.times[is_shown]).groupby(design.since[is_shown]).first().to_numpy()
     if design.has_controls:
         others = design.untreated & ~treated
-        frame["controls"] = (
-            moved[others].groupby(places.times[others]).mean().reindex(times).to_numpy()
-        )
+        frame["controls"] = _means(values, sizes, others, places.times).reindex(times).to_numpy()
     return frame.assign(time=stamps_of(places.axis, times))
+
+
+def _means(values: FloatArray, sizes: FloatArray, rows: BoolArray, sets: np.ndarray) -> pd.Series:
+    """Return each set's total of some rows' values over that of their sizes."""
+    totals = pd.DataFrame({"values": values[rows], "sizes": sizes[rows]}).groupby(sets[rows]).sum()
+    return totals["values"] / totals["sizes"]

@@ -28,6 +28,8 @@ class Headline(NamedTuple):
     average: pd.Series
     percent: pd.Series | None
     total: pd.Series
+    #: For counts, the rate ratio or the odds ratio.
+    ratio: pd.Series | None = None
 
 
 def _timeline(design: EventDesign) -> Timeline:
@@ -71,6 +73,12 @@ def finding(study: Study, headline: Headline, alpha: float) -> str:
         f"counterfactual was {', or '.join(sizes)}, and the total over {len(design.cells)} {unit} "
         f"was {total}."
     ]
+    if (counts := design.sample.counts) is not None and headline.ratio is not None:
+        sentences = [
+            f"From {start} to {last}, the {counts.family.ratio} of {outcome.label}{whose} against "
+            f"the counterfactual was {words.ratio(headline.ratio)}. Over {len(design.cells)} "
+            f"{unit} there were {report.about_events(words, design.sample, headline.total)}."
+        ]
     if len(design.reasons):
         sentences.append(f"Another {len(design.reasons)} had no comparison and were left out.")
     software = report.about_software(design.sample, study.fit_options)
@@ -78,8 +86,9 @@ def finding(study: Study, headline: Headline, alpha: float) -> str:
     return " ".join([
         *sentences,
         f"The effect had no assumed shape: the counterfactual was forecast from "
-        f"{report.about_rows(design.fitted, 'untreated observations')}, by a regression on "
-        f"{joined(_terms(design))}, with {errors} {software}.",
+        f"{report.about_rows(design.fitted, 'untreated observations')}, by a "
+        f"{report.about_regression(design.sample)} on {joined(_terms(design))}, with {errors} "
+        f"{software}.",
     ])  # fmt: skip
 
 
@@ -105,6 +114,8 @@ def summarise(
     """Build ``summary()``. A test that cannot be run is given as the reason."""
     design, outcome, notes = study.design, study.design.sample.outcome, []
     rows = {"average effect": headline.average}
+    if (counts := design.sample.counts) is not None and headline.ratio is not None:
+        rows = {counts.family.ratio: headline.ratio, **rows}
     if headline.percent is not None:
         rows["average effect, %"] = headline.percent
     rows[f"total of {outcome.quantity}" if outcome.to_log else "cumulative effect"] = headline.total
@@ -180,13 +191,15 @@ def about_disagreement(study: Study, pvalue: float) -> str:
     """Say that the treated groups' effects differ."""
     (codes, estimates), labels = study.by_group, study.design.sample.places.labels
     assert labels is not None
-    effects = np.array([estimate for estimate, _, _ in estimates.tests()])
+    effects, name = estimates.on_scale("link").effects, "mean effects"
+    if (counts := study.design.sample.counts) is not None:
+        effects, name = np.exp(effects), f"{counts.family.ratio}s"
     low, high = (
         f"{effects[at]:.3g} in {labels[codes].tolist()[at]!r}"
         for at in (effects.argmin(), effects.argmax())
     )
     return (
-        f"The treated groups disagree ({Wording.plain_pvalue(pvalue)}): their mean effects run "
+        f"The treated groups disagree ({Wording.plain_pvalue(pvalue)}): their {name} run "
         f"from {low} to {high}. The average and its interval are for these groups together, not "
         "for any one of them or for others. See by_group."
     )

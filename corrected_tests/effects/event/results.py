@@ -19,6 +19,8 @@ from ...exceptions import (
     OptionError,
 )
 from ...limits import MAX_ROWS
+from ..outcome import as_averted, as_ratios
+from ..report import rate_label
 from ..saving import SavedStudy
 from ..timeline import Stamp, calendar_of, stamps_of
 from . import frames, placebo, report
@@ -31,7 +33,8 @@ class EventStudyResults(SavedStudy):
     """The results of `event_study`.
 
     A *cell* is a treated series in one treated period. Its effect is its value less its
-    counterfactual, and every mean weighs the cells equally.
+    counterfactual, and every mean weighs the cells equally. For counts, effects are in events, and
+    `ratios` has them as rate or odds ratios.
 
     Attributes
     ----------
@@ -116,9 +119,66 @@ class EventStudyResults(SavedStudy):
         effect = self._effect(chosen, relative, unlog).rename("cumulative")
         return effect if relative else effect * np.where(effect.index == "pvalue", 1, chosen.sum())
 
+    def events_averted(
+        self, start: Stamp = None, end: Stamp = None, periods: Periods = None
+    ) -> pd.Series:
+        """For counts, return `cumulative` with its sign turned.
+
+        Parameters
+        ----------
+        start, end, periods
+            As for `average`.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``pvalue``, ``lower`` and ``upper``.
+        """
+        self._design.sample.require_counts()
+        return as_averted(self.cumulative(start, end, periods))
+
+    def ratios(
+        self,
+        start: Stamp = None,
+        end: Stamp = None,
+        periods: Periods = None,
+        *,
+        by: str | None = None,
+    ) -> pd.DataFrame:
+        """For counts, return the rate or odds ratio of the cells' total to its counterfactual.
+
+        Parameters
+        ----------
+        start, end, periods
+            As for `average`.
+        by : {"period", "group"}, optional
+            Gives a row for each, as in `by_period` and `by_group`, in place of one for the window.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``pvalue``, ``lower`` and ``upper``. Without any event, the estimate and
+            the lower limit are 0.
+        """
+        self._design.sample.require_counts()
+        if by is None:
+            estimates = self._study.mean(choose_cells(self._design, start, end, periods))
+            labels = pd.Index(["average"])
+        elif (start, end, periods) != (None, None, None):
+            raise OptionError("by= gives every period or group. Leave the window out.")
+        elif choose("by", by, ("period", "group")) == "group":
+            estimates, labels = self._study.by_group[1], self._by_group.index
+        else:
+            since, estimates = self._study.by_period
+            labels = pd.Index(since, name="period")
+        return as_ratios(estimates.on_scale("link").table(self.alpha)).set_axis(labels)
+
     def _effect(self, chosen: BoolArray, relative: bool, unlog: bool) -> pd.Series:
         study, outcome = self._study, self._design.sample.outcome
         relative = check_flag("relative", relative)
+        if self._design.sample.counts is not None:
+            estimates = study.mean(chosen).on_scale("fraction") if relative else study.mean(chosen)
+            return estimates.table(self.alpha).iloc[0]
         if check_flag("unlog", unlog):
             total, (estimate, pvalue, low, high) = study.in_own_units(chosen, self.alpha)
             observed, count = total / chosen.sum(), chosen.sum()
@@ -200,7 +260,7 @@ class EventStudyResults(SavedStudy):
         return EffectTest(
             "Test of no effect", {"periods since the date": self._study.joint_test()},
             self._study.contrasts.name, "the mean effect is zero in every period since the date.",
-            "in some period it is not.",
+            "in some period it is not.", self._study.test_kind,
         )  # fmt: skip
 
     def test_pretrends(self, periods: int | None = None) -> EffectTest:
@@ -308,7 +368,9 @@ class EventStudyResults(SavedStudy):
         design, axis = self._design, self._design.sample.places.axis
         frame, outcome = frames.paths(self._study, self._by_period), design.sample.outcome
         label = outcome.label.replace("np.", "")
-        if check_flag("unlog", unlog):
+        if design.sample.counts is not None:
+            label = rate_label(design.sample)
+        elif check_flag("unlog", unlog):
             values = frame.columns.drop("time")
             frame[values], label = np.exp(outcome.require_log() * frame[values]), outcome.quantity
         start, title = stamps_of(axis, design.dates), axis.title
@@ -340,7 +402,7 @@ class EventStudyResults(SavedStudy):
         except NotAvailableError:
             before = after[:0]
         label = f"effect on {outcome.label.replace('np.', '')}"
-        if check_flag("unlog", unlog):
+        if check_flag("unlog", unlog) and self._design.sample.counts is None:
             before, after = (outcome.fractions(table, 100) for table in (before, after))
             label = f"change in {outcome.quantity}, %"
         labels = report.since_the_date(self._design), label
@@ -350,7 +412,8 @@ class EventStudyResults(SavedStudy):
         is_logged = bool(self._design.sample.outcome.to_log)
         wanted = check_flag("relative", relative) or is_logged
         percent = self.average(relative=True) * [100, 1, 100, 100] if wanted else None
-        return report.Headline(self.average(), percent, self.cumulative(unlog=is_logged))
+        ratio = None if self._design.sample.counts is None else self.ratios().iloc[0]
+        return report.Headline(self.average(), percent, self.cumulative(unlog=is_logged), ratio)
 
     def finding(self, *, relative: bool = False) -> str:
         """Return the finding in words that can go into a paper, with the method named.

@@ -18,6 +18,9 @@ from ..span import SPANNED, Span, TwoWay
 from .contrasts import Contrasts, means_by, one_sum
 from .design import EventDesign
 from .estimates import EffectTest, Estimates
+from .totals import CountContrasts, CountEstimates
+
+AnyEstimates = Estimates | CountEstimates
 
 # A joint test of more periods than this has little power, so neighbours are averaged.
 _MOST_RESTRICTIONS = 12
@@ -45,32 +48,46 @@ class Study:
         return {name: vars(self)[name] for name in ("design", "results", "fit_options")}
 
     @cached_property
-    def contrasts(self) -> Contrasts:
+    def _linear(self) -> Contrasts:
         return Contrasts(self.design, self.results)
+
+    def _of_outcome(self, linear: Contrasts) -> Contrasts | CountContrasts:
+        counts = self.design.sample.counts
+        return linear if counts is None else CountContrasts(linear, counts.take(self.design.cells))
+
+    @cached_property
+    def contrasts(self) -> Contrasts | CountContrasts:
+        return self._of_outcome(self._linear)
+
+    @property
+    def test_kind(self) -> str:
+        """The name of `joint_test`."""
+        return "F" if self.design.sample.counts is None else "Simes"
 
     @property
     def _equally(self) -> sparse.csr_array:
         return one_sum(np.full(len(self.design.cells), 1 / len(self.design.cells)))
 
     @cached_property
-    def overall(self) -> Estimates:
+    def overall(self) -> AnyEstimates:
         """The mean over all cells."""
         return self.contrasts.of_sums(self._equally).kept()
 
-    def mean(self, chosen: BoolArray) -> Estimates:
+    def mean(self, chosen: BoolArray) -> AnyEstimates:
         """Return the mean over some cells."""
         return (
             self.overall if chosen.all() else self.contrasts.of_sums(one_sum(chosen / chosen.sum()))
         )
 
-    def if_stationary(self) -> Estimates | None:
+    def if_stationary(self) -> AnyEstimates | None:
         """Return `overall` as it would be without the unit roots, if the fit admits any."""
         references = references_of(self.results)
         if len(references.processes) < 2 or references.mixture.unit_root is None:
             return None
-        return Contrasts(self.design, self.results, stationary=True).of_sums(self._equally)
+        linear = Contrasts(self.design, self.results, stationary=True)
+        return self._of_outcome(linear).of_sums(self._equally)
 
-    def means_by(self, labels: np.ndarray) -> tuple[np.ndarray, Estimates]:
+    def means_by(self, labels: np.ndarray) -> tuple[np.ndarray, AnyEstimates]:
         """Return the distinct labels of the cells, with the mean effect of each."""
         distinct, weights = means_by(labels)
         if len(distinct) == 1:
@@ -80,11 +97,11 @@ class Study:
         return distinct, self.contrasts.of_sums(weights)
 
     @cached_property
-    def by_group(self) -> tuple[np.ndarray, Estimates]:
+    def by_group(self) -> tuple[np.ndarray, AnyEstimates]:
         return self.means_by(self.design.sample.places.series[self.design.cells])
 
     @cached_property
-    def by_period(self) -> tuple[np.ndarray, Estimates]:
+    def by_period(self) -> tuple[np.ndarray, AnyEstimates]:
         return self.means_by(self.design.since[self.design.cells])
 
     def in_own_units(self, chosen: BoolArray, alpha: float) -> tuple[float, pd.Series]:
@@ -94,7 +111,7 @@ class Study:
         log C = p'x - p'log p + (p'var(x) - var(p'x)) / 2 to the second order. So C is a rising
         function of the one sum p'x, whose interval is exact.
         """
-        contrasts, to_log = self.contrasts, self.design.sample.outcome.require_log()
+        contrasts, to_log = self._linear, self.design.sample.outcome.require_log()
         rough, variances = contrasts.rough_cells
         shares = special.softmax(np.where(chosen, to_log * rough, -np.inf))
         curvature = shares @ variances - contrasts.typical_variance(one_sum(shares))[0]
@@ -114,10 +131,10 @@ class Study:
         """Return the level of the pointwise intervals that all hold with probability 1 - alpha."""
         _, weights = means_by(self.design.since[self.design.cells])
         count = weights.shape[0]
-        if not 1 < count <= _MOST_SIMULATED_PERIODS:
+        if not 1 < count <= _MOST_SIMULATED_PERIODS or self.design.sample.counts is not None:
             return alpha / count
         stream = generator(references_of(self.results).seed, _BAND_STREAM)
-        ranks = self.contrasts.draws(weights, _BAND_DRAWS, stream).argsort(axis=1).argsort(axis=1)
+        ranks = self._linear.draws(weights, _BAND_DRAWS, stream).argsort(axis=1).argsort(axis=1)
         least = np.minimum(ranks, _BAND_DRAWS - 1 - ranks).min(axis=0)
         return float(np.clip(2 * np.quantile(least, alpha) / _BAND_DRAWS, alpha / count, alpha))
 
@@ -137,7 +154,9 @@ class Study:
         groups, estimates = self.by_group
         if len(groups) < 2:
             return 1.0
-        pvalues = estimates.pvalues(next(self.overall.tests())[0])
+        if not np.isfinite(common := self.overall.on_scale("link").effects[0]):
+            return 1.0
+        pvalues = estimates.on_scale("link").pvalues(common)
         scores = special.ndtri(np.clip(pvalues, 1e-300, 1.0) / 2)
         return float(stats.chi2.sf(scores @ scores, len(groups) - 1))
 
@@ -176,7 +195,7 @@ class Study:
         return EffectTest(
             "Test of the trends before", parts, leads.contrasts.name,
             f"before their dates, the treated series {compared}.",
-            "they had begun to part already.",
+            "they had begun to part already.", self.test_kind,
         )  # fmt: skip
 
     def _drift(self) -> FloatArray | None:

@@ -88,6 +88,8 @@ def interrupted_time_series(
     **options
         Options of `ARIMAGLS`, such as ``order``, ``weights`` and ``irregular``, of its ``fit``,
         such as ``method``, ``correction`` and ``rng``, and ``subset`` and ``eval_env``.
+        For counts, ``family="poisson"`` with any ``exposure`` or ``offset``, or
+        ``family="binomial"`` with ``trials``, makes the regression an `ARIMAGLM`.
 
     Returns
     -------

@@ -23,7 +23,7 @@ from ..model import Options, fitted_rows, references_of
 from ..report import Wording, about_row
 from ..sample import Sample
 from ..span import Span
-from . import lines
+from . import events, lines
 from .design import Segmented
 
 # These trade cautions on real placebos for build-ups that are missed (interrupted.shapes).
@@ -75,10 +75,12 @@ def _check_shape(
         seasons = design.seasons if design.seasons.has_terms else None
         own = {name: item for name, item in sample.options.items() if name != "time_effects"}
         free = EventDesign.of(replace(sample, options=own), schedule, seasons, design.has_trend)
-        overall = Study.fit(free, options).overall
+        overall = Study.fit(free, options).overall.on_scale("link")
     except CorrectedTestsError:  # The periods before cannot carry the model on their own.
         return failures, None
     row = design.effect_rows(sample.places.times[free.cells]).mean(axis=0)
+    if sample.counts is not None:
+        row = events.pooled_contrast(design, results, np.isin(range(len(sample.used)), free.cells))
     if (pvalue := overall.pvalues(row @ references_of(results).fit.line)[0]) < _MEAN_LEVEL:
         failures.append(
             f"its mean effect is not that of the treated periods ({Wording.plain_pvalue(pvalue)})"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,8 @@ class Segmented:
     ) -> Segmented:
         """Build the regressors, leaving out those that others already supply."""
         positions = sample.places.times
+        if sample.counts is not None:
+            sample = replace(sample, outcome=sample.outcome.on_link_scale(sample.counts.family))
         sample, trend = sample.only(~timeline.in_transition(positions)), check_flag("trend", trend)
         used, treated = sample.used, sample.treated
         if sample.has_controls:

@@ -14,6 +14,7 @@ from ...regression.results import ARIMAGLSResults
 from ...simulation import run_tasks
 from ..model import references_of
 from ..timeline import stamps_of
+from . import events
 from .design import Segmented
 
 _ROWS_A_TASK = 100
@@ -72,10 +73,11 @@ def with_effect_band(
 ) -> pd.DataFrame:
     """Return the lines, with the fitted values less the effect's limits as the only band."""
     frame = tidy(design, results, alpha, adjusted, line_bands=False)
-    return frame.assign(
-        counterfactual_lower=frame["fitted"] - frame["effect_upper"],
-        counterfactual_upper=frame["fitted"] - frame["effect_lower"],
-    )
+    counts, fitted = design.sample.counts, frame["fitted"].to_numpy()
+    fitted = fitted if counts is None else counts.family.predictor(fitted)
+    limits = fitted - frame[["effect_upper", "effect_lower"]].to_numpy().T
+    lower, upper = limits if counts is None else counts.family.rate(limits)
+    return frame.assign(counterfactual_lower=lower, counterfactual_upper=upper)
 
 
 def _one_arm(
@@ -101,6 +103,12 @@ def _one_arm(
     if line_bands:
         both = estimate(results, rows, alpha, level="sample")
     both["estimate"] = rows @ line
+    if sample.counts is None:
+        observed = _observed(design, line, own, positions, treated, adjusted)
+    else:
+        middle = design.line_rows(positions, treated=treated, adjusted=adjusted) @ line
+        observed = events.observed_rates(design, results, own, positions, middle)
+        both = both.apply(sample.counts.family.rate)
     tables = {
         "fitted": both[: len(positions)],
         "counterfactual": both[len(positions) :],
@@ -109,7 +117,7 @@ def _one_arm(
     columns = {
         "series": "treated" if treated else "control",
         "time": stamps_of(timeline.axis, positions),
-        "observed": _observed(design, line, own, positions, treated, adjusted),
+        "observed": observed,
     }
     for name, table in tables.items():
         for suffix, column in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper")):

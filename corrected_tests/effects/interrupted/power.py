@@ -9,21 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._options import check_alpha, check_between, check_count, check_limit, choose
-from ..._typing import FloatArray, RandomSource
+from ..._options import check_alpha, check_between, check_count, choose
+from ..._typing import RandomSource
 from ...base.tables import Summary, Table, facts_table, format_number
-from ...exceptions import OptionError, held_warnings
+from ...exceptions import OptionError
 from ...limits import MAX_DRAWS, MAX_ROWS
-from ...processes.layout import Layout
-from ...processes.sarima import SARIMA
-from ...simulation import chunk_sizes, generator, resolve_seed, run_tasks
-from ..sample import Sample
-from ..timeline import Timeline
-from .analysis import split_options
-from .design import Segmented
+from ...regression.counts.families import read_family
+from ...regression.counts.working import TYPICAL_SD
+from ...simulation import resolve_seed
+from ..model import Options, split_options
+from .plan import Plan, shortest
 
-_STREAM = 13
-_NOT_IN_A_PLAN = ("time", "groups", "weights", "irregular", "missing")
+_NOT_IN_A_PLAN = (
+    "time",
+    "groups",
+    "weights",
+    "irregular",
+    "missing",
+    "known_se",
+    "exposure",
+    "offset",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +40,22 @@ class InterruptedPower:
     ----------
     detectable : Series
         The smallest change in ``level``, and in ``slope`` per period, that is found with the
-        power asked for. It is in the units of ``sd``.
+        power asked for. It is in the units of ``sd``. For counts it is the logarithm of a ratio,
+        negative for a fall, and infinite if no fall is found so often.
     mc_error : Series
         Its Monte Carlo standard error.
     size : Series
         How often each test rejected when nothing had changed.
+    before, after : int
+        The periods of the plan, as given or as solved for.
     """
 
     detectable: pd.Series
     mc_error: pd.Series
     size: pd.Series
-    #: The (replications, changes, 2) intervals around no effect. An effect only shifts them.
-    _limits: FloatArray = field(repr=False)
+    before: int
+    after: int
+    _plan: Plan = field(repr=False)
     _facts: list[tuple[str, object]] = field(repr=False)
 
     def power(self, effect: float, change: str | None = None) -> float:
@@ -54,7 +64,8 @@ class InterruptedPower:
         Parameters
         ----------
         effect : float
-            The true change, in the units of ``sd``.
+            The true change, in the units of ``sd``. For counts it is the logarithm of a ratio, and
+            each new effect is simulated anew.
         change : {"level", "slope"}, optional
             Which change that is; by default the first of `detectable`.
 
@@ -65,8 +76,7 @@ class InterruptedPower:
         """
         names = self.detectable.index.tolist()
         place = 0 if change is None else names.index(choose("change", change, names))
-        size = abs(check_between("effect", effect, -np.inf, np.inf))
-        return float(np.mean(_needed(self._limits[:, place]) < size))
+        return self._plan.power(check_between("effect", effect, -np.inf, np.inf), place)
 
     def summary(self) -> Summary:
         """Return the plan and its smallest detectable effects."""
@@ -82,22 +92,20 @@ class InterruptedPower:
         half = (len(self._facts) + 1) // 2
         facts = facts_table(self._facts[:half], self._facts[half:], "Power of a Planned Study")
         header = ["change in", "smallest detectable", "Monte Carlo error", "false findings"]
+        if (counts := self._plan.design.sample.counts) is not None:
+            header.insert(2, f"as {counts.family.ratio}")
+            for row, effect in zip(rows, self.detectable, strict=True):
+                row.insert(2, format_number(np.exp(effect)))
         return Summary([facts, Table(rows, header)])
 
 
-def _needed(limits: FloatArray) -> FloatArray:
-    """Return the effects that would just move each interval off zero, upwards and downwards.
-
-    The errors and the tests are symmetric, so both directions serve for either sign.
-    """
-    return np.stack([-limits[..., 0], limits[..., 1]], axis=1)
-
-
 def interrupted_power(
-    before: int,
-    after: int,
+    before: int | None = None,
+    after: int | None = None,
     *,
-    sd: float = 1.0,
+    effect: float | Mapping[str, float] | None = None,
+    mean: float | None = None,
+    sd: float | None = None,
     ar: float = 0.4,
     ma: float = 0.0,
     power: float = 0.8,
@@ -122,11 +130,18 @@ def interrupted_power(
 
     Parameters
     ----------
-    before, after : int
-        The periods observed before the intervention, and after any transition.
-    sd : float
+    before, after : int, optional
+        The periods observed before the intervention, and after any transition. One that is left
+        out is solved for, as the fewest that find `effect`; if both are, they are equal.
+    effect : float or dict, optional
+        The change to find: the first of `change`, or a named one as in ``{"slope": 0.1}``. For
+        counts it is the logarithm of a ratio, and a positive one makes ``detectable`` a rise.
+    mean : float, optional
+        With ``family=``, the mean count of a series in one period, without the intervention.
+    sd : float, optional
         The standard deviation of a series around its line and seasons, or with ``ar=1`` of its
-        steps. With controls, leave out what all the series share.
+        steps; by default 1. With controls, leave out what all the series share. For counts it is
+        that of the log rate or the logit, beyond the counts' own noise, and by default 0.1.
     ar, ma : float
         The true errors' ARMA(1,1) parameters; ``ar=1`` is a unit root.
     power : float
@@ -146,7 +161,8 @@ def interrupted_power(
     progress : bool, optional
         By default a long run shows a bar on a terminal or in a notebook.
     **options
-        Options of `ARIMAGLS` and its ``fit``, such as ``order`` and ``correction``.
+        Options of `ARIMAGLS` and its ``fit``, such as ``order`` and ``correction``. For counts,
+        ``family``, and for the binomial one the number of ``trials``.
 
     Returns
     -------
@@ -173,86 +189,89 @@ def interrupted_power(
             f"A plan has no rows for {unfit[0]}= to describe. Leave it out, or use size_study on "
             "an ARIMAGLS with your design."
         )
-    before, after = (
-        check_count("before", before, 1, MAX_ROWS),
-        check_count("after", after, 1, MAX_ROWS),
-    )
-    treated = check_count("treated", treated, 1, MAX_ROWS)
-    controls = check_count("controls", controls, 0, MAX_ROWS)
-    transition = check_count("transition", transition, 0, MAX_ROWS)
-    alpha, nrep = check_alpha(alpha), check_count("nrep", nrep, 20, MAX_DRAWS)
-    power, sd = check_between("power", power, alpha, 1), check_between("sd", sd, 0, np.inf)
-    ar = check_between("ar", ar, -1, 1, closed=ar == 1)
-    ma = check_between("ma", ma, -1, 1, closed=True)
-    sample = _planned_sample(before + transition + after, treated, controls, period, model_options)
-    timeline = Timeline.read(sample.places.axis, before, transition, change)
-    design, seed = Segmented.of(sample, timeline, seasons, trend), resolve_seed(rng)
-    chunks = chunk_sizes(nrep, len(sample.used), most=10)
-    tasks = (
-        (
-            design,
-            _errors(design, ar, ma, count, generator(seed, _STREAM, chunk)),
-            fit_options,
-            alpha,
-        )
-        for chunk, count in enumerate(chunks)
-    )
-    workers: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress, "description": "Power"}
-    limits = sd * np.concatenate(list(run_tasks(_intervals, tasks, total=len(chunks), **workers)))
-    facts: list[tuple[str, object]] = [
-        ("Periods before, after", f"{before}, {after}"),
-        ("Treated, controls", f"{treated}, {controls}"),
-        ("Seasons", design.seasons),
-        ("Replications", nrep),
-        ("Power", f"{power:g}"),
-        ("Level", f"{alpha:g}"),
-        ("Errors' s.d.", f"{sd:g}"),
-        ("ar, ma", f"{ar:g}, {ma:g}"),
+    alpha, ar = check_alpha(alpha), check_between("ar", ar, -1, 1, closed=ar == 1)
+    power, mean = check_between("power", power, alpha, 1), _check_mean(mean, model_options)
+    if sd is None:
+        sd = 1.0 if mean is None else TYPICAL_SD
+    settings: dict[str, Any] = {
+        "transition": check_count("transition", transition, 0, MAX_ROWS),
+        "treated": check_count("treated", treated, 1, MAX_ROWS),
+        "controls": check_count("controls", controls, 0, MAX_ROWS),
+        "change": choose("change", change, ("both", "level", "slope")),
+        "trend": trend,
+        "seasons": seasons,
+        "options": {**model_options, "period": period},
+        "fit_options": fit_options,
+        "sd": 0.0 if mean is not None and sd == 0 else check_between("sd", sd, 0, np.inf),
+        "ar": ar,
+        "ma": check_between("ma", ma, -1, 1, closed=True),
+        "mean": mean,
+        "alpha": alpha,
+        "nrep": check_count("nrep", nrep, 20, MAX_DRAWS),
+        "seed": resolve_seed(rng),
+        "workers": {"n_jobs": n_jobs, "progress": progress},
+    }
+    given = {"before": before, "after": after}
+    periods = {
+        name: check_count(name, n, 1, MAX_ROWS) for name, n in given.items() if n is not None
+    }
+    names = ["level", "slope"] if settings["change"] == "both" else [settings["change"]]
+    place, size = _read_effect(effect, names)
+
+    def plan_of(count: int) -> Plan:
+        return Plan(periods.get("before", count), periods.get("after", count), **settings)
+
+    if len(periods) < 2 and not size:
+        raise OptionError("Give before and after, or an effect= for which to solve for them.")
+    plan = plan_of(0) if len(periods) == 2 else shortest(plan_of, size, place, power)
+    facts = _facts(plan, power)
+    if size:
+        facts.append((f"Power at {names[place]} {size:.3g}", f"{plan.power(size, place):.2f}"))
+    rows = [
+        (*plan.detectable(power, number, 1.0 if size > 0 else -1.0), plan.size(number))
+        for number in range(len(names))
     ]
-    columns = np.array([_detectable(each, power) for each in limits.swapaxes(0, 1)]).T
-    detectable, mc_error, size = (pd.Series(each, list(timeline.changes)) for each in columns)
-    return InterruptedPower(detectable, mc_error, size, limits, facts)
+    detectable, mc_error, false = (pd.Series(each, names) for each in np.transpose(rows))
+    return InterruptedPower(detectable, mc_error, false, plan.before, plan.after, plan, facts)
 
 
-def _planned_sample(
-    periods: int, treated: int, controls: int, period: Any, options: Mapping[str, Any]
-) -> Sample:
-    count = treated + controls
-    check_limit("The number of rows", count * periods, MAX_ROWS)
-    site, time = np.divmod(np.arange(count * periods), periods)
-    frame = pd.DataFrame({"y": 0.5, "time": time, "site": site})
-    options = {**options, "time": "time", "groups": "site" if count > 1 else None, "period": period}
-    return Sample.read("y ~ 1", frame, {}, range(treated) if controls else None, None, options)
+def _check_mean(mean: float | None, options: Options) -> float | None:
+    """Return the mean count, which a plan of counts needs and no other takes."""
+    if (mean is None) != (options.get("family") is None):
+        raise OptionError(
+            "A plan of counts needs both family= and mean=, the mean count in a period. For "
+            "another outcome leave both out."
+        )
+    if mean is None:
+        return None
+    most = np.inf
+    if read_family(options["family"]).size_option == "trials":
+        most = check_count("trials", options.get("trials"), 1, 10**12)
+    return check_between("mean", mean, 0, most)
 
 
-def _errors(
-    design: Segmented, ar: float, ma: float, count: int, stream: np.random.Generator
-) -> FloatArray:
-    """Return (rows, count) errors that have unit variance, or whose differences have."""
-    layout = Layout((design.sample.places.times > 0).astype(np.int64))
-    process, ar = SARIMA((1, int(ar == 1), 1)), 0.0 if ar == 1 else ar
-    noise = stream.standard_normal((layout.nobs, count))
-    variance = (1 + 2 * ar * ma + ma**2) / (1 - ar**2)
-    return process.colour(layout, np.array([ar, ma]), noise) / np.sqrt(variance)
+def _read_effect(effect: float | Mapping[str, float] | None, names: list[str]) -> tuple[int, float]:
+    """Return the place of the change to find, and its size; 0 if there is none."""
+    name = names[0]
+    if isinstance(effect, Mapping):
+        if len(effect) != 1:
+            raise OptionError(
+                "effect names one change, as in {'slope': 0.1}. Plan for each in turn."
+            )
+        ((name, effect),) = effect.items()
+    size = 0.0 if effect is None else check_between("effect", effect, -np.inf, np.inf)
+    return names.index(choose("effect", name, names)), size
 
 
-def _intervals(
-    design: Segmented, errors: FloatArray, fit_options: Mapping[str, Any], alpha: float
-) -> FloatArray:
-    rows = design.change_rows()
-    fits = (design.model(endog).fit(**fit_options) for endog in errors.T)
-    # Checks of the residuals fire by chance in some replications.
-    with held_warnings():
-        return np.array([results.t_test(rows).conf_int(alpha) for results in fits])
-
-
-def _detectable(limits: FloatArray, power: float) -> tuple[float, float, float]:
-    """Return the smallest detectable effect, its Monte Carlo error, and the test's size."""
-    needed = _needed(limits)
-    effect = np.quantile(needed, power, method="inverted_cdf")
-    # The error of the power at that effect, carried over by the slope of the quantiles.
-    error = np.mean(needed <= effect, axis=1).std() / np.sqrt(len(needed))
-    around = np.clip(power + np.array([-2, 2]) * error, 0, 1)
-    low, high = np.quantile(needed, around, method="inverted_cdf")
-    spread = (high - low) / 4 if np.isfinite(high) else np.nan
-    return float(effect), float(spread), float((needed < 0).any(axis=1).mean())
+def _facts(plan: Plan, power: float) -> list[tuple[str, object]]:
+    facts: list[tuple[str, object]] = [
+        ("Periods before, after", f"{plan.before}, {plan.after}"),
+        ("Treated, controls", f"{plan.treated}, {plan.controls}"),
+        ("Seasons", plan.design.seasons),
+        ("Replications", plan.nrep),
+        ("Power", f"{power:g}"),
+        ("Level", f"{plan.alpha:g}"),
+        ("Errors' s.d.", f"{plan.sd:g}"),
+        ("ar, ma", f"{plan.ar:g}, {plan.ma:g}"),
+    ]
+    return facts if plan.mean is None else [*facts, ("Mean count", f"{plan.mean:g}")]

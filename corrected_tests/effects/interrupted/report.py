@@ -12,6 +12,7 @@ from ...base.tables import Summary, facts_table, format_pvalue
 from ...regression.results import ARIMAGLSResults
 from .. import report
 from ..model import Options, group_cautions
+from ..outcome import as_averted, as_ratios
 from ..report import Facts, Wording, joined, when
 from ..timeline import write
 from .checks import Checks
@@ -34,6 +35,8 @@ class Evidence(NamedTuple):
     joint: CorrectedFTest
     checks: Checks
     alpha: float
+    #: For counts, the cumulative effect.
+    events: pd.Series | None = None
 
     @property
     def words(self) -> Wording:
@@ -52,6 +55,13 @@ def finding(found: Evidence) -> str:
         for change, subject in zip(timeline.changes, subjects, strict=False):
             per = f" per {timeline.unit}" if change == "slope" else ""
             size = words.effect(effects.loc[timeline.name(change, number)], sign, per)
+            if sample.counts is not None and change == "level":
+                ratio = words.ratio(as_ratios(found.effects).loc[timeline.name(change, number)])
+                name = f"{sample.counts.family.ratio} of {sample.outcome.label}"
+                changes.append(f"the {name}{relative} was {ratio}")
+                continue
+            if sample.counts is not None and changes:
+                subject = "the change in the {} of {}"
             changes.append(f"{subject.format(change, sample.outcome.quantity)} was {size}")
         transition = ""
         if resume > start:
@@ -73,6 +83,8 @@ def finding(found: Evidence) -> str:
             f"By {when(timeline, found.last).split(' ', 1)[1]}, the model's difference from the "
             f"counterfactual was {', or '.join(sizes)}."
         )
+    if found.events is not None:
+        sentences.append(f"In all there were {report.about_events(words, sample, found.events)}.")
     if (free := found.checks.shape_free) is not None:
         sentences.append(
             "The data contradict that shape: with none assumed, the mean effect over the treated "
@@ -103,8 +115,9 @@ def _method(found: Evidence) -> str:
     adjusted = f", adjusted for {joined(terms)}" if terms else ""
     errors = report.about_errors(found.results, str(found.joint.correction))
     return (
-        f"Estimates are from a segmented regression of {rows}, with {trend} before and {changes}"
-        f"{adjusted}, with {errors} {report.about_software(sample, found.fit_options)}."
+        f"Estimates are from a segmented {report.about_regression(sample)} of {rows}, with {trend} "
+        f"before and {changes}{adjusted}, with {errors} "
+        f"{report.about_software(sample, found.fit_options)}."
     )
 
 
@@ -112,13 +125,18 @@ def summarise(found: Evidence) -> Summary:
     """Build ``summary()``."""
     outcome, date = found.design.sample.outcome, write(found.design.timeline.axis, found.last)
     rows = {**dict(found.effects.iterrows()), f"effect at {date}": found.last_effect}
-    if outcome.to_log:
+    if (counts := found.design.sample.counts) is not None and found.events is not None:
+        ratios = as_ratios(pd.DataFrame(rows).T)
+        rows = {f"{name}, {counts.family.ratio}": row for name, row in ratios.iterrows()}
+        rows["events averted"] = as_averted(found.events)
+    elif outcome.to_log:
         percent = outcome.fractions(found.effects, 100)
         rows.update({f"{name}, %": row for name, row in percent.iterrows()})
     if found.last_percent is not None:
         rows[f"effect at {date}, %"] = found.last_percent
-    if found.checks.shape_free is not None:
-        rows["mean effect, no assumed shape"] = found.checks.shape_free
+    if (free := found.checks.shape_free) is not None:
+        free = free if counts is None else as_ratios(free.to_frame().T).iloc[0]
+        rows[f"{'mean effect' if counts is None else counts.family.ratio}, no assumed shape"] = free
     tables = [
         facts_table(*_facts(found), "Interrupted Time Series"),
         report.effects_table(rows, found.words),

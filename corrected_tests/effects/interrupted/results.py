@@ -16,10 +16,11 @@ from ...base.tables import Summary
 from ...exceptions import DataError, NotAvailableError
 from ...limits import MAX_ROWS
 from ..model import Options, references_of
-from ..outcome import warn_of_negative_base
+from ..outcome import as_averted, as_ratios, warn_of_negative_base
+from ..report import rate_label
 from ..saving import SavedStudy
 from ..timeline import Stamp, calendar_of, span_of, stamps_of, write
-from . import lines, placebo, report
+from . import events, lines, placebo, report
 from .checks import Checks
 from .design import Segmented
 
@@ -83,7 +84,8 @@ class InterruptedResults(SavedStudy):
 
         The rows are ``level``, the change in the first treated period; ``slope``, the change in
         slope; ``slope_before`` and ``slope_after``. A row that is zero by assumption is left
-        out. Several interventions are numbered in time order, as in ``level_2``.
+        out. Several interventions are numbered in time order, as in ``level_2``. For counts they
+        are logarithms of `ratios`, as is `effect_at`.
         """
         return self._effects.copy()
 
@@ -91,6 +93,27 @@ class InterruptedResults(SavedStudy):
     def percent_effects(self) -> pd.DataFrame:
         """For a logged outcome, `effects` as per cent changes in the quantity itself."""
         return self._design.sample.outcome.fractions(self._effects, 100)
+
+    def ratios(self) -> pd.DataFrame:
+        """Return `effects` as rate ratios or odds ratios, for counts or for a logged outcome."""
+        table, to_log = self._effects, self._design.sample.outcome.require_log()
+        return as_ratios((to_log * table).assign(pvalue=table["pvalue"]))
+
+    def events_averted(self, time: Stamp = None) -> pd.Series:
+        """For counts, return `cumulative_effect` with its sign turned.
+
+        Parameters
+        ----------
+        time : stamp, optional
+            The last period that counts; by default the last of the data.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``pvalue``, ``lower`` and ``upper``.
+        """
+        self._design.sample.require_counts()
+        return as_averted(self.cumulative_effect(time))
 
     def _reported(self, alpha: float) -> Reported:
         contrasts = self._design.contrasts()
@@ -131,6 +154,9 @@ class InterruptedResults(SavedStudy):
         Transitions do not, nor do seasons that the data never reach. On irregular times, the
         observed ones count.
 
+        For counts it is a number of events: those of all the treated series' complete rows, less
+        those that the rows would have had without the intervention.
+
         Parameters
         ----------
         time, extrapolate
@@ -145,7 +171,27 @@ class InterruptedResults(SavedStudy):
         Series
             ``estimate``, ``pvalue``, ``lower`` and ``upper``, for one series.
         """
-        end = self._locate(time, extrapolate, to_end=True)
+        end, sample = self._locate(time, extrapolate, to_end=True), self._design.sample
+        if sample.counts is not None:
+            times = sample.places.times
+            rows = (
+                sample.used
+                & sample.treated
+                & (times >= self._design.timeline.starts[0])
+                & (times <= end)
+            )
+            if (
+                end > span_of(sample.places.axis)[1]
+                or not self._design.effect_rows(times[rows]).any()
+            ):
+                raise DataError(
+                    "Events are added up over the treated periods of the data, whose sizes are "
+                    "known. Give a time among them, or use effect_at."
+                )
+            found = events.gained(
+                self._design, self.results, rows, self.alpha, check_flag("relative", relative)
+            )
+            return found.rename(self._label(end))
         return self._total(self._treated_periods(end), relative).rename(self._label(end))
 
     def _treated_periods(self, end: float) -> Iterator[FloatArray]:
@@ -262,7 +308,8 @@ class InterruptedResults(SavedStudy):
             A row for each ``series`` ("treated", and "control") and ``time``. ``observed`` is the
             mean of those series. ``fitted``, ``counterfactual`` and their difference ``effect``
             each have ``_lower`` and ``_upper`` limits; a line's are those of ``level="sample"``.
-            In a transition only ``observed`` and ``counterfactual`` are known.
+            In a transition only ``observed`` and ``counterfactual`` are known. For counts the
+            values are rates or proportions, and ``effect`` is the logarithm of a ratio.
         """
         adjusted = check_flag("adjusted", adjusted)
         if adjusted not in self._frames:
@@ -307,7 +354,9 @@ class InterruptedResults(SavedStudy):
         else:
             frame = lines.with_effect_band(self._design, self.results, self.alpha, adjusted)
         label = outcome.label.replace("np.", "")
-        if check_flag("unlog", unlog):
+        if self._design.sample.counts is not None:
+            label = rate_label(self._design.sample)
+        elif check_flag("unlog", unlog):
             values = frame.columns.drop(["series", "time"])
             frame[values], label = np.exp(outcome.require_log() * frame[values]), outcome.quantity
         return plot_interrupted(
@@ -384,6 +433,7 @@ class InterruptedResults(SavedStudy):
         return report.Evidence(
             self._design, self.results, self._fit_options, self._effects, self._locate(None, False),
             self.effect_at(), percent, self._joint_test, self._checks, self.alpha,
+            None if self._design.sample.counts is None else self.cumulative_effect(),
         )  # fmt: skip
 
     def __repr__(self) -> str:

@@ -88,7 +88,7 @@ class ARIMAGLM(ARIMAGLS):
     0.5
     """
 
-    column_options = ("time", "groups", "variance_by", *ROW_OPTIONS)
+    column_options = ("time", "groups", "variance_by", *ROW_OPTIONS)  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -224,7 +224,7 @@ class ARIMAGLM(ARIMAGLS):
     def on_link_scale(self) -> ARIMAGLS:
         """Return the linear model of the working response, which `fit` estimates."""
         linear = object.__new__(ARIMAGLS)
-        vars(linear).update(vars(self), endog=self.working_endog)
+        linear.__dict__ = {**vars(self), "endog": self.working_endog}
         _compat.erase_cached(linear, ("wendog",))
         return linear
 

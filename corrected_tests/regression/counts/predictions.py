@@ -58,7 +58,7 @@ class Scaling:
             if value is not None and role not in (size_role, "offset"):
                 raise OptionError(f"The {family.name} family has no {role}. Give {size_role}=.")
         rows = len(model.endog) if count is None else count
-        found = {size_role: np.ones(rows), "offset": np.zeros(rows)}
+        found: dict[str, FloatArray] = {size_role: np.ones(rows), "offset": np.zeros(rows)}
         if count is None:
             found = {size_role: model.observed.size, "offset": model.observed.offset}
         # A Poisson offset is the log of an exposure, so a rate leaves it out too.

@@ -43,8 +43,8 @@ def in_ratios(
     """Add `facts` and a table of ratios to a summary. A coefficient whose name is None has none."""
     head = linear.tables[0]
     left, right = ([(row[j][:-1], row[j + 1]) for row in head.text_rows if row[j]] for j in (0, 2))
-    right = [fact for fact in right if fact[0] not in _LINEAR_FACTS]
-    right += [("Family", f"{family.name}, {family.link}"), *facts]
+    kept = [fact for fact in right if fact[0] not in _LINEAR_FACTS]
+    own = [*kept, ("Family", f"{family.name}, {family.link}"), *facts]
     rows, ratios = [], ratio_frame(tests, names, alpha).to_numpy()
     for name, (ratio, pvalue, *limits), floor, hidden in zip(
         names, ratios, np.ravel(tests.pvalue_floor), tests.not_identified(alpha), strict=True
@@ -53,7 +53,7 @@ def in_ratios(
         if name is not None:
             rows.append([str(name), *([NOT_IDENTIFIED, "", "", ""] if hidden else cells)])
     header = ["", family.ratio, "p-value", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    tables = [facts_table(left, right, head.title), *linear.tables[1:]]
+    tables = [facts_table(left, own, head.title), *linear.tables[1:]]
     notes = [
         "There are no latent errors: the tests take the counts as independent."
         if _EXACT in note

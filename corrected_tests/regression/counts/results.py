@@ -103,7 +103,7 @@ class ARIMAGLMResults(ARIMAGLSResults):
         else:
             test = self.t_test(np.eye(len(labels)) if r_matrix is None else r_matrix, **options)
         if r_matrix is not None:
-            texts = [r_matrix] if isinstance(r_matrix, str) else r_matrix
+            texts: Any = [r_matrix] if isinstance(r_matrix, str) else r_matrix
             named = isinstance(texts, list) and all(isinstance(text, str) for text in texts)
             labels = texts if named and len(texts) == len(test.effect) else test.c_names
         return ratio_frame(test, labels, alpha)
