@@ -140,6 +140,11 @@ def size_study(
     1  0.9       auto  0.04
     """
     reject_keywords("size_study", kwargs, size_study.__kwdefaults__ or ())
+    if isinstance(exog, GLSModel) and hasattr(exog, "family"):
+        raise NotAvailableError(
+            "A study of counts needs their rates. Fit the ARIMAGLM, and call its results' "
+            "size_study."
+        )
     setting = Setting.read(exog, order, time, groups, fixed or {})
     design, estimator = setting.design, Estimator.of(method, setting.process)
     if not setting.families:

@@ -54,6 +54,11 @@ def test_every_correction_answers_or_says_why_not(res):
         assert "counts" in table.loc["worst-case", "note"]
 
 
+def test_a_size_study_needs_the_fitted_rates(res):
+    with pytest.raises(NotAvailableError, match="results' size_study"):
+        ct.size_study(res.model, "law")
+
+
 def test_diagnostics_look_at_the_working_innovations(res, pyplot):
     assert 0 < res.test_serial_correlation().pvalue <= 1
     assert 0.7 < np.std(res.wresid) / res.scale**0.5 < 1.1
