@@ -104,5 +104,7 @@ def _likelihood_facts(results: GLSResults) -> Facts:
         (name, f"{results.llf:.3f}"),
         ("AIC", f"{results.aic:.3f}"),
         ("BIC", f"{results.bic:.3f}"),
-        ("Innovation s.d.", format_number(results.scale**0.5)),
+        ("Dispersion", format_number(results.scale, 3))
+        if "sd.latent" in results.error_params
+        else ("Innovation s.d.", format_number(results.scale**0.5)),
     ]
