@@ -188,6 +188,7 @@ def test_the_order_of_the_rows_does_not_matter(ragged, ragged_model):
     assert_allclose(other.wresid.sort_index(), one.wresid)
 
 
+@pytest.mark.filterwarnings("ignore:There is feedback")
 def test_real_persistent_series_get_sensible_intervals():
     quarterly = sm.datasets.macrodata.load_pandas().data
     annual = quarterly.groupby("year", as_index=False).mean()
