@@ -112,7 +112,8 @@ def _metric(
         moved = effects - centre[:, None]
         whiten = np.linalg.inv(np.linalg.cholesky(covs @ shares + (moved * shares) @ moved.T))
         distances = ((whiten @ moved) ** 2).sum(axis=0) + np.tensordot(whiten.T @ whiten, covs)
-        shares = weights / (len(effects) + distances)
+        # A normal distribution seldom reaches this far, and so keeps its own covariance.
+        shares = weights / np.maximum(distances, 3 * len(effects) + 6)
         shares /= shares.sum()
     return centre, whiten
 
