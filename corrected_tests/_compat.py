@@ -20,7 +20,7 @@ from statsmodels.formula.formulatools import handle_formula_data
 from statsmodels.regression._prediction import PredictionResults as PredictionResults
 from statsmodels.regression.linear_model import RegressionModel
 
-from ._typing import FloatArray
+from ._typing import BoolArray, FloatArray
 
 if TYPE_CHECKING:
     from formulaic import ModelSpec
@@ -74,14 +74,16 @@ class _RecordDropped(patsy.NAAction):
 
     dropped: Any = False
 
-    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+    def handle_NA(
+        self, values: list[np.ndarray], is_NAs: list[BoolArray], origins: list[patsy.Origin]
+    ) -> list[np.ndarray]:
         self.dropped = np.any(is_NAs, axis=0)
         return super().handle_NA(values, is_NAs, origins)
 
 
 def evaluate_formula(
     formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any], as_arrays: Container[str]
-) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
+) -> tuple[pd.DataFrame, pd.DataFrame, Spec]:
     """Return the response and regressors of the complete rows, and the engine's design record.
 
     The columns `as_arrays` need none of pandas' methods, and patsy is quicker without them.
