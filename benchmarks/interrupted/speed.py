@@ -12,15 +12,19 @@ from benchmarks.common import best_time, print_setting
 
 
 def times(frame, seasons):
-    def ours():
-        return ct.interrupted_time_series("orders ~ 1", frame, at="2008-11", seasons=seasons)
+    def ours(**options):
+        return ct.interrupted_time_series(
+            "orders ~ 1", frame, at="2008-11", seasons=seasons, **options
+        )
 
     def peer(order):
         return str(ARIMA(np.asarray(frame["orders"]), exog, order, trend="n").fit().summary())
 
     exog = ours().results.model.exog
     return {
-        "ours": best_time(lambda: str(ours().summary())),
+        "ours, checks=False": best_time(lambda: str(ours(checks=False).summary())),
+        "ours, checks pass": best_time(lambda: str(ours(transition=3).summary())),
+        "ours, checks fail": best_time(lambda: str(ours().summary())),
         "ARIMA(1,0,0)": best_time(lambda: peer((1, 0, 0))),
         "ARIMA(1,0,1)": best_time(lambda: peer((1, 0, 1))),
     }
