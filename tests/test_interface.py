@@ -221,6 +221,7 @@ def test_public_methods_document_their_parameters_and_outcome():
             takes = set(signature.parameters) - {"self", "cls"}
             outcome = signature.return_annotation == "None" or re.search("Returns\n|Raises\n", text)
             is_ours = function.__module__.startswith("corrected_tests")
+            is_ours = is_ours and ":meta private:" not in text
             if is_ours and takes and not ("Parameters\n" in text and outcome):
                 lacking.add(function.__qualname__)
     assert not lacking

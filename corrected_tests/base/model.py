@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -15,13 +15,11 @@ from statsmodels.base.data import ModelData
 from .. import _compat, _storage
 from .._options import choose
 from .._typing import IntArray, RowValues
-from ..data.formula.build import FormulaDesign, build_design, caller_namespace, refuse_missing
-from ..data.formula.lag_terms import uses_lags
-from ..data.frames import select_rows
+from ..data.formula.build import FormulaDesign, caller_namespace, refuse_missing
+from ..data.formula.subset import evaluate
 from ..data.lags import RowTimes
 from ..data.panel import panel_times
 from ..data.series import series_times
-from ..exceptions import DataError, held_warnings
 from .guards import ModelGuards
 
 ModelT = TypeVar("ModelT", bound="FormulaModel")
@@ -74,55 +72,16 @@ class FormulaModel(ModelGuards):
         """
         namespace = caller_namespace(kwargs.pop("eval_env", None))
         missing = choose("missing", kwargs.setdefault("missing", "drop"), ("none", "drop", "raise"))
-        frame, options = select_rows(data, subset, kwargs, cls.column_options)
-        build = partial(build_design, drop_cols=() if drop_cols is None else drop_cols)
-
-        def places() -> RowTimes:
-            return cls._row_times(frame.index, args, options)
-
-        seen = None
-        if subset is not None and isinstance(formula, str) and uses_lags(formula, namespace):
-            seen = cls._all_rows(data, subset, args, kwargs)
-        if seen is None:
-            rows = np.arange(len(frame))
-            endog, exog, design = build(formula, frame, namespace, places=places)
-        else:
-            whole, rows, times = seen
-            with held_warnings():
-                times = times.fitted_on(rows, places())
-            unused = ~np.isin(np.arange(len(whole)), rows)
-            endog, exog, design = build(
-                formula, whole, namespace, places=lambda: times, unused=unused
-            )
-            endog, exog = endog.iloc[rows], exog.iloc[rows]
+        frame, options, endog, exog, design, rows = evaluate(
+            formula, data, subset, kwargs, cls.column_options, namespace,
+            lambda index, own: cls._row_times(index, args, own),
+            () if drop_cols is None else drop_cols,
+        )  # fmt: skip
         if missing != "drop":
             refuse_missing(formula, frame, endog)
         model = cls._from_design(endog, exog, *args, **cls._with_formula(options, design, rows))
         model._attach_formula(design, frame)
         return model
-
-    @classmethod
-    def _all_rows(
-        cls,
-        data: pd.DataFrame | Mapping[Hashable, RowValues],
-        subset: RowValues,
-        args: tuple[Any, ...],
-        kwargs: dict[str, Any],
-    ) -> tuple[pd.DataFrame, IntArray, RowTimes] | None:
-        """Return the whole frame, the subset's rows in it and its places, for lags to look at.
-
-        None if only the subset has one row to a period, as when it picks one of several series.
-        """
-        whole, options = select_rows(data, None, kwargs, cls.column_options)
-        numbered = {"rows": pd.Series(np.arange(len(whole)), whole.index)}
-        rows = select_rows(whole, subset, numbered, numbered)[1]["rows"].to_numpy()
-        try:
-            with held_warnings():
-                times = cls._row_times(whole.index, args, options)
-            times.refuse_repeats()
-        except DataError:
-            return None
-        return None if len(rows) in (0, len(whole)) else (whole, rows, times)
 
     @classmethod
     def _with_formula(

@@ -49,9 +49,11 @@ def find_lagged_responses(
     earlier = endog.T.take(pairs.earlier, axis=1)
     changes = earlier[..., 1:] - earlier[..., :-1]
     for response, y in enumerate(changes):
-        inputs: tuple[FloatArray, FloatArray, FloatArray]
-        inputs = _complete(x, y, pairs.changed) if disguised else (x, y, pairs.changed)
-        for place, column in zip(*_proportional(*inputs, limits).nonzero(), strict=True):
+        if disguised:
+            matches = _proportional(*_complete(x, y, pairs.changed), limits=limits)
+        else:
+            matches = _proportional(x, y, pairs.changed, limits=limits)
+        for place, column in zip(*matches.nonzero(), strict=True):
             found.setdefault(
                 column, LaggedResponse(int(column), response, lags[place], lags[place])
             )
@@ -71,7 +73,7 @@ def find_near_copies(
     pairs = _pairs(steps.astype(np.int64).tobytes(), tuple(lags))
     changes = np.diff(_to_unit_size(endog)[pairs.earlier], axis=1)
     x = np.diff(_to_unit_size(exog), axis=0)
-    near = _proportional(x, changes, pairs.changed, (_NEAR, _FEWEST_NEAR_PAIRS))
+    near = _proportional(x, changes, pairs.changed, limits=(_NEAR, _FEWEST_NEAR_PAIRS))
     # Two series with one season are alike at many lags, and a copy at only one.
     single = np.flatnonzero(near.sum(axis=0) == 1)
     return {int(column): lags[int(near[:, column].argmax())] for column in single}
@@ -103,7 +105,7 @@ def _pairs(steps: bytes, lags: tuple[int, ...]) -> _Pairs:
 
 
 def _proportional(
-    x: FloatArray, y: FloatArray, used: FloatArray, limits: tuple[float, int]
+    x: FloatArray, y: FloatArray, used: FloatArray, *, limits: tuple[float, int]
 ) -> BoolArray:
     """Say, by lag and column, whether (rows, columns) `x` is a line in (lags, rows) `y`."""
     unexplained, fewest = limits

@@ -75,8 +75,8 @@ def take_leap(
     _multiply(leap, first, factor, factor, size, length - size)
     for a in range(size):
         for b in range(a + 1):
-            entry = load(leap, first + a * size + b) + load(leap, second + a * size + b)
-            store(excess, a * length + b, entry)
+            total = load(leap, first + a * size + b) + load(leap, second + a * size + b)
+            store(excess, a * length + b, total)
     for c in range(stride):
         for a in range(size):
             store(leap, first + a, load(state, (head + a) % size * stride + c))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from ...base.contrast import data_removed
 from ...base.dropin import read_fit_keywords
 from ...base.model import FormulaModel
 from ...corrections.names import parse_correction
-from ...data.formula.build import build_design, caller_namespace
-from ...data.frames import as_frame, named_column
+from ...data.formula.build import caller_namespace
+from ...data.formula.subset import evaluate
+from ...data.frames import as_frame, named_column, select_rows
 from ...data.panel import read_panel
 from ...exceptions import OptionError
 from ...limits import MAX_LAGS
@@ -155,7 +155,7 @@ class PanelVAR(FormulaModel, LikelihoodModel):
         data : DataFrame or dict
             The data, which are never modified.
         subset : array_like, optional
-            Row labels or a boolean mask, as for ``data.loc``.
+            Row labels or a boolean mask, as for ``data.loc``. ``lag`` and ``diff`` are taken first.
         drop_cols : list of str, optional
             Terms to leave out of the regressors.
         *args, **kwargs
@@ -168,22 +168,25 @@ class PanelVAR(FormulaModel, LikelihoodModel):
             The model, ready to fit.
         """
         namespace = caller_namespace(kwargs.pop("eval_env", None))
-        frame = as_frame(data) if subset is None else as_frame(data).loc[subset]
+        frame = as_frame(data)
         for role in cls.column_options:
             kwargs[role] = named_column(frame, kwargs.get(role), role)
         listed = kwargs.get("instruments")
         if isinstance(listed, str | list | tuple):
             names = [listed] if isinstance(listed, str) else listed
             if names and all(isinstance(name, str) for name in names):
-                columns = [named_column(frame, name, "instruments") for name in names]
+                chosen = select_rows(frame, subset, {}, ())[0]
+                columns = [named_column(chosen, name, "instruments") for name in names]
                 kwargs["instruments"] = pd.concat(columns, axis=1)
 
         def responses() -> pd.DataFrame:
-            places = partial(cls._row_times, frame.index, args, kwargs)
-            return build_design(formula.split("~")[0] + "~ 1", frame, namespace, places=places)[0]
+            return evaluate(
+                formula.split("~")[0] + "~ 1", frame, subset, kwargs, cls.column_options, namespace,
+                lambda index, own: cls._row_times(index, args, own),
+            ).endog  # fmt: skip
 
         return super().from_formula(
-            formula, frame, None, drop_cols, responses, *args, eval_env=namespace, **kwargs
+            formula, frame, subset, drop_cols, responses, *args, eval_env=namespace, **kwargs
         )
 
     @classmethod

@@ -82,7 +82,8 @@ def pool(design: Design, endog: FloatArray, process: ErrorProcess) -> PooledVari
     """Estimate the variances from one (T, 1) response, in turn with the rest of the process."""
     parts, levels = WithParts.of(process), np.asarray(design.layout.levels)
     residuals, count = unit_residuals(design, endog), len(parts.levels)
-    silent, node, log_sds = constant_levels(design, endog), np.empty(0), np.zeros(count)
+    silent, log_sds = constant_levels(design, endog), np.zeros(count)
+    node: FloatArray = np.empty(0)
     for _ in range(_ROUNDS):
         parts = replace(parts, level_log_sds=tuple(log_sds))
         node = _search(design, residuals, parts, node)

@@ -12,8 +12,8 @@ from ..._options import check_count, check_flag, check_limit, reject_keywords
 from ..._progress import activity
 from ..._typing import RandomSource, RowValues
 from ...data.formula.build import build_design, caller_namespace
+from ...data.formula.subset import evaluate
 from ...data.formula.text import split_formula
-from ...data.frames import select_rows
 from ...data.series import series_times
 from ...exceptions import DataWarning, OptionError, warn
 from ...limits import MAX_ERROR_STATES, MAX_ROWS
@@ -227,12 +227,14 @@ def fit_each_formula(
             "fit_each needs by=, the column that tells the series, as in by='station'. For a "
             "frame with a column for each series, use ct.fit_each(frame, exog)."
         )
-    frame, given = select_rows(data, subset, {"time": time, "by": by}, ("time", "by"))
-    endog, exog, _ = build_design(
+    frame, given, endog, exog, *_ = evaluate(
         formula,
-        frame,
+        data,
+        subset,
+        {"time": time, "by": by},
+        ("time", "by"),
         namespace,
-        places=lambda: series_times(frame.index, given["time"], given["by"]),
+        lambda index, own: series_times(index, own["time"], own["by"]),
     )
     _refuse_lags_of_response(formula)
     return fit_each(endog, exog, **given, **kwargs)
