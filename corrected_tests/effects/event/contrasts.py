@@ -43,6 +43,9 @@ _KINDS = ("auto", "averaged", "guarded", "integrated", "plain")
 _NODES, _FEW_NODES = 1200, 256
 # Sums are taken in batches of at most so many sums times periods, which bounds the memory.
 _BATCH_NUMBERS = 1 << 18
+# A joint test also finds a change in variance, which real series often have, so it counts on only
+# this share of a single test's degrees of freedom. That costs it power (event_study.series).
+_JOINT_DF_SHARE = 0.5
 # The degrees of freedom that stand for the normal distribution.
 _NORMAL_DF = 1e8
 
@@ -205,7 +208,8 @@ class Contrasts:
             drifts = None if mixture.unit_root is None else none
             guard = Guard(none, mixture.df, np.concatenate(caps), log_dets, drifts)
             tilt = guard.log_tilt(own, question.restriction)
-            df *= policy.heavy_tailed_share(df) if self._is_average else 1.0
+            if self._is_average:
+                df *= policy.heavy_tailed_share(df) * (_JOINT_DF_SHARE if question.size > 1 else 1)
         reference = own.reference(question, self.name, log_tilt=tilt, single=True)
         is_normal = self.correction.kind == "plain" and self.correction.asymptotic
         reference.df_share = (_NORMAL_DF if is_normal else df) / mixture.df

@@ -28,8 +28,8 @@ from .design import Segmented
 
 # These trade cautions on real placebos for build-ups that are missed (interrupted.shapes).
 _FIRST_PERIODS = 4
-_DUMMIES_LEVEL = 0.02
-_MEAN_LEVEL = 0.05
+_DUMMIES_LEVEL = 0.01
+_MEAN_LEVEL = 0.1
 # The dummies get a fit of their own only if their plain p-value at the fitted errors is below this.
 _WORTH_A_FIT = 0.1
 
