@@ -14,7 +14,8 @@ years["made_up"] = (years["year"] - 1984).clip(lower=0)  # A change of slope at 
 formula = "output ~ year + unemp + made_up"
 
 print("The first run compiles the likelihood, which takes some seconds.\n")
-res = ctf.arimagls(formula, years, time="year").fit()
+# Output moves later unemployment. Without `predetermined`, the fit warns of that.
+res = ctf.arimagls(formula, years, time="year", predetermined=["unemp"]).fit()
 print(res.summary())
 
 ols = smf.ols(formula, years)

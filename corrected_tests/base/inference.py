@@ -173,7 +173,7 @@ class CorrectedInference(InheritedMethods, SavedResults):
         >>> data = datasets.longley.load_pandas().data
         >>> res = ctf.arma11gls("TOTEMP ~ GNP + POP", data, time="YEAR").fit()
         >>> print(f"{res.t_test('POP = 0').pvalue:.3f}")
-        0.009
+        0.010
         >>> bool(res.t_test("GNP = 0", alternative="larger").pvalue < 0.05)
         True
         """

@@ -13,8 +13,9 @@ from statsmodels.genmod.families import Gaussian
 from .._options import check_flag, choose, fold
 from .._typing import BoolArray, IntArray
 from ..data.columns import complete_rows, shared_labels
-from ..data.formula.build import build_design, refuse_missing
-from ..data.frames import as_pandas, has_column, lookup, select_rows
+from ..data.formula.build import refuse_missing
+from ..data.formula.subset import evaluate
+from ..data.frames import as_pandas, has_column, lookup
 from ..data.lags import RowTimes
 from ..data.series import series_times
 from ..exceptions import DataError, NotAvailableError, OptionError
@@ -61,11 +62,16 @@ class Sample:
         Among them ``at`` may stand, for a column of dates.
         """
         by_row = (*ARIMAGLS.column_options, *ROW_OPTIONS, "at")
-        frame, options = select_rows(data, options.get("subset"), options, by_row)
-        options.pop("subset", None)
         irregular = check_flag("irregular", options.get("irregular", False))
-        places = series_times(frame.index, options.get("time"), options.get("groups"), irregular)
-        endog, exog, _ = build_design(formula, frame, namespace, places=lambda: places)
+
+        def place(index: pd.Index, own: Mapping[str, Any]) -> RowTimes:
+            return series_times(index, own.get("time"), own.get("groups"), irregular)
+
+        frame, options, endog, exog, *_ = evaluate(
+            formula, data, options.get("subset"), options, by_row, namespace, place
+        )
+        options.pop("subset", None)
+        places = place(frame.index, options)
         family = _read_family(options, logged)
         if family is not None and endog.shape[1] == 2:
             successes, options["trials"], _ = split_successes(endog, family, options.get("trials"))

@@ -214,6 +214,7 @@ def test_an_unpenalised_estimator_warns_only_for_a_named_expansion(frame):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:There is feedback")  # A few in a thousand, by chance.
 def test_a_thousand_hard_series_give_no_exception_and_no_nan():
     rng = np.random.default_rng(0)
     roots = [-0.99, -0.9, -0.5, 0.0, 0.0, 0.5, 0.9, 0.99]

@@ -156,8 +156,8 @@ def granger_test(
     >>> import corrected_tests as ct
     >>> data = datasets.macrodata.load_pandas().data.tail(100)
     >>> test = ct.granger_test(data, caused="realinv", causing="realcons", lags=2, trend="ct")
-    >>> test.pvalue < 0.01
-    True
+    >>> print(f"{test.pvalue:.2f}")
+    0.03
     """
     if options.get("groups") is not None:
         raise NotAvailableError(

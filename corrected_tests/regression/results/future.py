@@ -18,7 +18,7 @@ from ...data.time.axis import TimeAxis
 from ...data.time.spacing import write_stamp
 from ...exceptions import DataError, OptionError
 from ...limits import MAX_HORIZON
-from ..dynamics.forecast import DynamicOutlook, stand_in
+from .dynamic_outlook import DynamicOutlook, stand_in
 from .new_rows import new_variances, per_new_row, read_regressors
 from .outlook import Outlook
 

@@ -25,9 +25,9 @@ from ...data.formula.terms import Rows
 from ...data.formula.text import split_formula, variables_in
 from ...data.frames import as_new_rows
 from ...exceptions import DataError, NotAvailableError
-from ..results.outlook import Nodes, Outlook, Predicted
-from .lags import shifted
-from .reading import parse
+from ..dynamics.lags import shifted
+from ..dynamics.reading import parse
+from .outlook import Nodes, Outlook, Predicted
 
 if TYPE_CHECKING:
     from ..base import GLSModel
