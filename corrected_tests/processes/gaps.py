@@ -81,10 +81,10 @@ def take_leap(
         for a in range(size):
             store(leap, first + a, load(state, (head + a) % size * stride + c))
         for a in range(size):
-            entry = spread(0.0)
+            moved = spread(0.0)
             for b in range(size):
-                entry += load(leap, power + a * size + b) * load(leap, first + b)
-            store(state, (head + a) % size * stride + c, entry)
+                moved += load(leap, power + a * size + b) * load(leap, first + b)
+            store(state, (head + a) % size * stride + c, moved)
 
 
 @subroutine
