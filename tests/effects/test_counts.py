@@ -118,3 +118,11 @@ def test_bad_input_and_advice():
         its = ct.interrupted_time_series("y ~ 1", DATA, time="t", at=20, order=(0, 0, 0))
     with pytest.raises(NotAvailableError, match="outcome of counts"):
         its.events_averted()
+
+
+def test_an_event_study_of_counts_says_that_few_controls_reject_too_often():
+    options = {"time": "t", "at": 6, "family": "poisson", "order": (1, 0, 0)}
+    controlled = ct.event_study("s ~ 1", PANEL, groups="site", treated=[0, 2], **options)
+    alone = ct.event_study("s ~ 1", PANEL.query("site == 0"), **options)
+    assert "one placebo in ten" in " ".join(controlled.summary().notes)
+    assert "one placebo in ten" not in " ".join(alone.summary().notes)

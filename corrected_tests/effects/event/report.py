@@ -136,6 +136,11 @@ def summarise(
             "controls may not be comparable. See plot_effects(); trend=True continues a steady "
             "difference."
         )
+    if counts is not None and design.sample.has_controls:
+        notes.append(
+            "With a few controls, about one placebo in ten on real counts is significant at the "
+            "5% level. Check placebo() before relying on a p-value near that level."
+        )
     if headline.percent is not None and np.isinf(headline.percent).any():
         notes.append("The per cent effect is unbounded, because the counterfactual may be zero.")
     notes += [
