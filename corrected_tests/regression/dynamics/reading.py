@@ -141,10 +141,12 @@ def _read_option(given: Predetermined) -> tuple[bool, list[Hashable]]:
     """Return whether a formula's lags count as predetermined, and the names given."""
     if given is None or given is False or (isinstance(given, str) and fold(given) == "none"):
         return False, []
-    if given is True or (isinstance(given, str) and fold(given) == "auto"):
+    if isinstance(given, str) and fold(given) == "auto":
         return True, []
     named = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    if isinstance(given, dict | pd.DataFrame) or not all(isinstance(n, Hashable) for n in named):
+    # True could mean all the regressors or the default, and a mask would be read as positions.
+    are_names = all(isinstance(n, Hashable) and not isinstance(n, bool | np.bool_) for n in named)
+    if isinstance(given, dict | pd.DataFrame) or not are_names:
         raise OptionError("predetermined must be 'auto', None, or a list of regressors' names.")
     return bool(named), named
 

@@ -236,6 +236,12 @@ class GLSResults(
         """The whitened residuals, which estimate the innovations, in the order of the data."""
         return self.model.whiten(self.resid) if self.has_data else None
 
+    @property
+    def condition_number(self) -> float:
+        """That of the whitened regressors. It is infinite if differencing removes a column."""
+        largest, smallest = self.eigenvals[[0, -1]]
+        return float(np.sqrt(largest / smallest)) if smallest > 0 else np.inf
+
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
         """Return "aic", "aicc", "bic" or "hqic", counting the errors' estimated parameters.
 

@@ -81,7 +81,8 @@ class DynamicEffects:
         >>> import statsmodels.datasets as datasets
         >>> import corrected_tests.formula.api as ctf
         >>> data = datasets.macrodata.load_pandas().data.head(80)
-        >>> res = ctf.arimagls("tbilrate ~ lag(tbilrate) + infl", data).fit()
+        >>> formula = "tbilrate ~ lag(tbilrate) + infl"
+        >>> res = ctf.arimagls(formula, data, predetermined=["infl"]).fit()
         >>> bool(res.long_run("infl").estimate > res.params["infl"])
         True
         """

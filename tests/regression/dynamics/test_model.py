@@ -208,3 +208,9 @@ def test_spaces_never_change_which_term_is_meant(spaces):
     tokens = ["lag", "(", "x", ",", "12", ")", ":", "z", "= 1"]
     text = "".join(token + space for token, space in zip(tokens, spaces, strict=True))
     assert parse_restrictions(text, names)[0].tolist() == [[0, 0, 1, 0]]
+
+
+@pytest.mark.parametrize("flags", [True, [False, True], np.array([False, True])])
+def test_truth_values_do_not_name_predetermined_regressors(flags):
+    with pytest.raises(OptionError, match="list of regressors' names"):
+        ctf.arimagls("y ~ x", DATA, predetermined=flags)
