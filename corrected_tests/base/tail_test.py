@@ -65,9 +65,7 @@ class SeriesTestResult(HypothesisTest):
     pvalue_method : {"exact", "simulation", "chi2"}
         How the null distribution was found.
     nsim : int
-        The number of draws; zero if nothing is simulated.
-    mc_error : float
-        The Monte Carlo standard error of the p-value.
+        The number of draws, whose error ``mc_error`` gives; zero if nothing is simulated.
     null_hypothesis, alternative_hypothesis : str
         Both in words.
     notes : list of str
