@@ -1,4 +1,4 @@
-"""Every use of statsmodels' private names, and of those that differ between its releases."""
+"""Every use of statsmodels' private names, and what differs between its two formula engines."""
 
 from __future__ import annotations
 
@@ -6,31 +6,27 @@ import functools
 from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
-import statsmodels
 from statsmodels.base import wrapper
 from statsmodels.base.data import ModelData
 from statsmodels.base.model import Model
 from statsmodels.formula.formulatools import handle_formula_data
 from statsmodels.regression._prediction import PredictionResults as PredictionResults
 from statsmodels.regression.linear_model import RegressionModel
+lazy from formulaic import ModelSpec
+lazy from formulaic.transforms import TRANSFORMS
+lazy from statsmodels.formula import options
 
 from ._typing import BoolArray, FloatArray
 
-if TYPE_CHECKING:
-    from formulaic import ModelSpec
-
 #: A formula engine's record of a design.
-Spec: TypeAlias = "patsy.DesignInfo | ModelSpec"
-Item = TypeVar("Item")
+type Spec = patsy.DesignInfo | ModelSpec
 
-_HAS_TWO_ENGINES = tuple(int(part) for part in statsmodels.__version__.split(".")[:2]) >= (0, 15)
-_SPEC_ATTRIBUTE = "model_spec" if _HAS_TWO_ENGINES else "design_info"
 _FITTED: ContextVar[Spec | None] = ContextVar("fitted_design", default=None)
 
 
@@ -48,10 +44,6 @@ def booleans_are_factors() -> bool:
     """Say whether the formula engine codes a boolean column as a factor, as patsy does."""
     if (spec := _FITTED.get()) is not None:
         return isinstance(spec, patsy.DesignInfo)
-    if not _HAS_TWO_ENGINES:
-        return True
-    from statsmodels.formula import options
-
     return options.formula_engine == "patsy"
 
 
@@ -64,8 +56,6 @@ def formula_builtins() -> Mapping[str, Any]:
 def _builtins(of_patsy: bool) -> Mapping[str, Any]:
     if of_patsy:
         return {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-    from formulaic.transforms import TRANSFORMS
-
     return TRANSFORMS
 
 
@@ -194,15 +184,15 @@ def set_spec(model: Model, design: Any) -> None:
     statsmodels takes the terms' columns for the parameters, which holds only in a regression.
     """
     spec = design.term_spec if isinstance(model, RegressionModel) else None
-    setattr(model.data, _SPEC_ATTRIBUTE, spec)
+    model.data.model_spec = spec
 
 
 def has_terms(data: ModelData) -> bool:
     """Say whether statsmodels will find a design record."""
-    return getattr(data, _SPEC_ATTRIBUTE, None) is not None
+    return getattr(data, "model_spec", None) is not None
 
 
-def shallow_copy(item: Item) -> Item:
+def shallow_copy[Item](item: Item) -> Item:
     """Copy an object's attributes. ``copy.copy`` would pickle them and run the formula again."""
     twin = object.__new__(type(item))
     vars(twin).update(vars(item))
@@ -212,7 +202,7 @@ def shallow_copy(item: Item) -> Item:
 def without_spec(data: ModelData) -> ModelData:
     """Copy a model's ``data`` so that statsmodels does not run the formula again on loading."""
     bare = shallow_copy(data)
-    vars(bare).pop(_SPEC_ATTRIBUTE, None)
+    vars(bare).pop("model_spec", None)
     return bare
 
 

@@ -5,15 +5,13 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 from numba.core import event
 
 from . import _kernel_cache, _progress
 from ._startup import sparing_old_objects
-
-Outcome = TypeVar("Outcome")
 
 # Fused multiply-add only: the other fast-math flags assume away NaN and reorder sums.
 _OPTIONS: dict[str, Any] = {
@@ -24,30 +22,30 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+def kernel[Outcome](function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Compile `function` with numba when it is first called."""
     return _cached(function, _nrt=True)
 
 
-def lean_kernel(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+def lean_kernel[Outcome](function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Make a kernel that neither allocates nor returns arrays, and so compiles much sooner."""
     return _cached(function, _nrt=False)
 
 
-def subroutine(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+def subroutine[Outcome](function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Make a lean kernel that only kernels may call. It is cached as a part of them."""
     _kernel_cache.remember_source(function)
     options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 
-def primitive(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+def primitive[Outcome](function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Mark a function whose file gives numba its machine code, so that the cache follows it."""
     _kernel_cache.remember_source(function)
     return function
 
 
-def _cached(function: Callable[..., Outcome], **options: Any) -> Callable[..., Outcome]:
+def _cached[Outcome](function: Callable[..., Outcome], **options: Any) -> Callable[..., Outcome]:
     compiled = numba.njit(**_OPTIONS, **options)(function)
     if _kernel_cache.remember_source(function):
         _kernel_cache.attach(compiled, _OPTIONS | options)

@@ -6,14 +6,12 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from ._typing import Alternative
 from .exceptions import LimitError, OptionError, UnknownKeywordError
-
-Name = TypeVar("Name", bound=str)
 
 _NO_SANDWICH = (
     "The corrected tests take the place of a robust covariance such as 'HAC', which rejects far "
@@ -72,7 +70,7 @@ def _fold_text(text: str) -> str:
     return re.sub(r"[\s_-]+", "-", text.strip().lower())
 
 
-def choose(name: str, value: object, valid: Iterable[Name]) -> Name:
+def choose[Name: str](name: str, value: object, valid: Iterable[Name]) -> Name:
     """Return the entry of `valid` that `value` spells, or raise with the full list."""
     options = {fold(option): option for option in valid}
     if isinstance(value, str) and fold(value) in options:

@@ -11,15 +11,15 @@ import datetime
 import re
 import zoneinfo
 from collections.abc import Callable, Hashable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-Recipe: TypeAlias = tuple[Callable[..., object], tuple[Any, ...]]
-Values: TypeAlias = np.ndarray | ExtensionArray
-Zone: TypeAlias = str | datetime.tzinfo | None
+type Recipe = tuple[Callable[..., object], tuple[Any, ...]]
+type Values = np.ndarray | ExtensionArray
+type Zone = str | datetime.tzinfo | None
 
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
 
@@ -210,6 +210,6 @@ FORMER: dict[tuple[str, str], Callable[..., object]] = {
     ("pandas.core.dtypes.dtypes", "PeriodDtype"): _old_period_dtype,
     ("pandas._libs.tslibs.nattype", "__nat_unpickle"): lambda *_: pd.NaT,
     ("pytz", "_p"): lambda name, *_: zoneinfo.ZoneInfo(name),
-    ("pytz", "_UTC"): lambda: datetime.timezone.utc,
+    ("pytz", "_UTC"): lambda: datetime.UTC,
     ("pytz", "FixedOffset"): _old_offset,
 }

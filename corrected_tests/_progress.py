@@ -10,9 +10,8 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TypeVar
 
-Item = TypeVar("Item")
+lazy from tqdm import tqdm
 
 _SECONDS_BEFORE_PROGRESS = 2.0
 _SECONDS_BETWEEN_DRAWINGS = 0.25
@@ -49,9 +48,6 @@ class _Line:
         silenced = not activities or any(each.shown is False for each in activities)
         if early or silenced or now - self._drawn < _SECONDS_BETWEEN_DRAWINGS / 2:
             return
-        # Imported here, so that an ordinary summary does not pay for it.
-        from tqdm import tqdm
-
         shown = [*urgent[::-1], *(each for each in activities if each.total), *activities][0]
         columns, self._drawn = shutil.get_terminal_size().columns - 1, now
         text = f"{shown.description} [{tqdm.format_interval(now - self._started)}]"
@@ -98,7 +94,7 @@ def activity(
             line.close()
 
 
-def tracked(
+def tracked[Item](
     items: Iterable[Item], description: str, total: int, shown: bool | None = None
 ) -> Iterator[Item]:
     """Yield the items as an `activity` with a bar."""

@@ -16,22 +16,18 @@ import types
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
-import numpy as np
 import patsy.builtins
 
 from . import _portable
 from .exceptions import NotAvailableError, StorageError
-
-Design = TypeVar("Design")
 
 RESULTS_FORMAT = 3
 _VERSION_KEY = "_format_version"
 _FIRST_SEALED_FORMAT = 2
 _SEAL_END = pickle.TUPLE2 + pickle.REDUCE + pickle.STOP
 _CHUNK = 1 << 24
-_NUMPY_CORE = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"
 
 
 def _seal(version: int) -> bytes:
@@ -76,7 +72,7 @@ class _Writer(pickle.Pickler):
 
 class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> object:
-        module = re.sub(r"^numpy\._?core\b", _NUMPY_CORE, module)
+        module = re.sub(r"^numpy\.core\b", "numpy._core", module)  # As NumPy 1 named it.
         return _portable.FORMER.get((module, name)) or super().find_class(module, name)
 
 
@@ -208,7 +204,7 @@ def freeze_design(design: object) -> bytes:
     return buffer.getvalue()
 
 
-def copy_design(design: Design, without: Iterable[object]) -> Design:
+def copy_design[Design](design: Design, without: Iterable[object]) -> Design:
     """Copy a design with None in the place of each of the objects `without`, wherever it is."""
     unwanted, shared = {id(item) for item in without}, [None]
 
@@ -244,7 +240,7 @@ def holds_rows(item: object, count: int) -> bool:
 
     try:
         Searcher(io.BytesIO(), protocol=4).dump(item)
-    except (Found, pickle.PicklingError, TypeError):
+    except Found, pickle.PicklingError, TypeError:
         return True
     return False
 

@@ -90,7 +90,6 @@ def test_an_intact_file_is_not_called_damaged(write, monkeypatch):
     assert "damaged" not in str(caught.value)
 
 
-@pytest.mark.skipif(not hasattr(statsmodels.formula, "options"), reason="has one engine")
 @pytest.mark.parametrize("engines", [("patsy", "formulaic"), ("formulaic", "patsy")])
 @pytest.mark.parametrize("remove_data", [False, True])
 def test_a_fit_works_under_the_other_engine(engines, remove_data, monkeypatch):

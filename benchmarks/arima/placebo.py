@@ -103,7 +103,7 @@ def run(kind, problem, with_peer):
         elif name != "AutoARIMA" or with_peer:
             try:
                 rows.append((kind, test, name, method(y, exog, column), np.nan))
-            except (ValueError, RuntimeError, np.linalg.LinAlgError):
+            except ValueError, RuntimeError, np.linalg.LinAlgError:
                 rows.append((kind, test, name, np.nan, np.nan))
     return rows
 

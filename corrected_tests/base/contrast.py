@@ -133,7 +133,7 @@ class CorrectedTTest(ContrastResults):
     @property
     def pvalue_is_bound(self) -> bool | BoolArray:
         """Whether each p-value is at `pvalue_floor`, and so only an upper bound."""
-        return _squeeze(list(map(is_bound, np.atleast_1d(self.pvalue), self._floors)))
+        return _squeeze(list(map(is_bound, np.atleast_1d(self.pvalue), self._floors, strict=True)))
 
     def not_identified(self, alpha: float = 0.05) -> BoolArray:
         """Mark the rows to which the data set no limit, because the errors may hide a level.

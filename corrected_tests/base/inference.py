@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,6 @@ from .inherited import InheritedMethods
 from .ratio import RatioTest
 from .results_table import Reported
 from .saving import SavedResults
-
-Test = TypeVar("Test")
 
 
 def ignore_caution(topic: str, message: str) -> None:
@@ -347,7 +345,9 @@ class CorrectedInference(InheritedMethods, SavedResults):
         t_test = partial(self.t_test, **options)
         return RatioTest(t_test, self._parameter_names, numerator, denominator, value)
 
-    def _summary_test(self, topic: str, correction: str | None, run: Callable[[], Test]) -> Test:
+    def _summary_test[Test](
+        self, topic: str, correction: str | None, run: Callable[[], Test]
+    ) -> Test:
         """Run a test that summaries show, once; its outcome survives ``remove_data``."""
         key = (topic, self._resolve(correction).name(joint=False))
         if key not in self._summary_tests:

@@ -6,7 +6,7 @@ import copy
 import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,6 @@ from ..data.panel import panel_times
 from ..data.series import series_times
 from .guards import ModelGuards
 
-ModelT = TypeVar("ModelT", bound="FormulaModel")
-
 
 class FormulaModel(ModelGuards):
     """Mixin, placed before a statsmodels model class, that builds the model from a formula.
@@ -38,14 +36,14 @@ class FormulaModel(ModelGuards):
 
     @classmethod
     def from_formula(
-        cls: type[ModelT],
+        cls,
         formula: str,
         data: pd.DataFrame | Mapping[Hashable, RowValues],
         subset: RowValues | None = None,
         drop_cols: Iterable[str] | None = None,
         *args: Any,
         **kwargs: Any,
-    ) -> ModelT:
+    ) -> Self:
         """Create the model from a formula and a data frame.
 
         Parameters
@@ -105,8 +103,8 @@ class FormulaModel(ModelGuards):
 
     @classmethod
     def _from_design(
-        cls: type[ModelT], endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
-    ) -> ModelT:
+        cls, endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
+    ) -> Self:
         """Call the constructor. A model that does not take ``exog`` overrides this."""
         constructor: Any = cls
         return constructor(endog, exog, *args, **kwargs)
@@ -125,10 +123,10 @@ class FormulaModel(ModelGuards):
         axis = getattr(self, "_axis", None)
         return [] if axis is None else axis.facts(int(np.ptp(axis.periods)) + 1 - len(axis.periods))
 
-    def __copy__(self: ModelT) -> ModelT:
+    def __copy__(self) -> Self:
         return _compat.shallow_copy(self)
 
-    def __deepcopy__(self: ModelT, memo: dict[int, Any]) -> ModelT:
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # Unlike a pickle, a copy can keep the caller's functions.
         twin = memo[id(self)] = object.__new__(type(self))
         vars(twin).update(

@@ -75,7 +75,7 @@ class _Tests:
             for i in range(size):
                 try:
                     results = cell.draw_and_fit(generator(self.seed, _STREAM, chunk, i))
-                except (DataError, NotAvailableError, np.linalg.LinAlgError):
+                except DataError, NotAvailableError, np.linalg.LinAlgError:
                     continue
                 pvalues[:, :, i] = [
                     [

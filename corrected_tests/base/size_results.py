@@ -12,6 +12,7 @@ from .._options import check_alternative
 from .._typing import Figure
 from ..exceptions import OptionError
 from .tables import Summary, Table, facts_table
+lazy from ..graphics.size import plot_size_study
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,6 @@ class SizeStudyResults:
         -------
         matplotlib.figure.Figure
         """
-        from ..graphics.size import plot_size_study
-
         table = self.table
         alpha = table["alpha"].iloc[0] if alpha is None else alpha
         side = check_alternative(

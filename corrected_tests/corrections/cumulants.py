@@ -60,7 +60,7 @@ def _normal_score(tail: Numbers) -> Any:
 
 def _cumulants(draws: FloatArray) -> tuple[float, float, float, float]:
     """Return the mean, standard deviation, skewness and excess kurtosis."""
-    mean, deviation = draws.mean(), max(draws.std(), 1e-12)
+    mean, deviation = float(draws.mean()), max(float(draws.std()), 1e-12)
     standard = (draws - mean) / deviation
     squares = standard**2
     return mean, deviation, np.mean(squares * standard), np.mean(squares**2) - 3

@@ -110,7 +110,7 @@ class IntegratedT(TReference):
         lost = self.weights[~finite].sum()
         if not lost / 2 < tail < 1 - lost / 2:
             return side * np.inf if tail < 0.5 else -side * np.inf
-        point = side * t_point((tail - lost / 2) / (1 - lost), self._node_df)
+        point = side * t_point(float((tail - lost / 2) / (1 - lost)), self._node_df)
         each = (point - self.offset[finite]) / self.slope[finite]
         low, high = each.min(), each.max()
         pad = 1e-6 * (1 + max(abs(low), abs(high)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 from .._options import fold
 from ..exceptions import NotAvailableError, OptionError
@@ -12,8 +12,6 @@ from ..exceptions import NotAvailableError, OptionError
 TABLE_KINDS = ("plain", "edgeworth", "cornish-fisher")
 _FAMILIES = {"normal": "n", "t": "t", "chi2": "x2", "f": "f"}
 _SUFFIXES = {"plain": "", "edgeworth": "e", "cornish-fisher": "cf"}
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Correction:
         family = (("t", "normal"), ("f", "chi2"))[joint][self.asymptotic]
         return family if self.kind == "plain" else f"{family}-{self.kind}"
 
-    def option(self, name: str, default: Value) -> Value:
+    def option[Value](self, name: str, default: Value) -> Value:
         """Return one of `options`."""
         return dict(self.options).get(name, default)
 

@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeVar
-
 import numpy as np
 import pandas as pd
-
-if TYPE_CHECKING:
-    import narwhals
-    import pyarrow
-
-Column = TypeVar("Column", pd.Series, pd.Index)
+lazy import narwhals
+lazy import pyarrow
 
 
 def from_foreign(values: object) -> pd.DataFrame | pd.Series | None:
     """Convert a table or a column of another library. Return None for anything else."""
     if type(values).__module__.partition(".")[0] == "pyarrow" and hasattr(values, "to_pandas"):
         return _from_arrow(values)
-    import narwhals
-
     table = narwhals.from_native(values, pass_through=True, allow_series=True)  # type: ignore[call-overload]
     if isinstance(table, narwhals.LazyFrame):
         return from_foreign(table.collect().to_native())
@@ -34,8 +26,6 @@ def from_foreign(values: object) -> pd.DataFrame | pd.Series | None:
 
 def _from_arrow(values: pyarrow.Table | pyarrow.Array) -> pd.DataFrame | pd.Series:
     """Use Arrow's own conversion, which restores categories, periods and a saved index."""
-    import pyarrow
-
     # On import, pandas tells Arrow of its periods and intervals.
     pyarrow.array(pd.PeriodIndex([], freq="D").array)
     if not hasattr(values, "column_names"):
@@ -51,8 +41,6 @@ def _from_arrow(values: pyarrow.Table | pyarrow.Array) -> pd.DataFrame | pd.Seri
 
 def _is_odd(kind: pyarrow.DataType) -> bool:
     """Say whether Arrow's conversion fails on a type, or loses its meaning."""
-    import pyarrow
-
     if isinstance(kind, pyarrow.DictionaryType):
         return isinstance(kind.value_type, pyarrow.BaseExtensionType)
     return pyarrow.types.is_union(kind) or pyarrow.types.is_run_end_encoded(kind)
@@ -97,12 +85,10 @@ def _numpy_has(kind: str) -> bool:
     return kind.startswith(("Int", "UInt", "Float")) and hasattr(np, kind.lower())
 
 
-def without_arrow_type(column: Column) -> Column:
+def without_arrow_type[Column: (pd.Series, pd.Index)](column: Column) -> Column:
     """Give pandas' own type to a column of Arrow's categories, periods or other compounds."""
     if not isinstance(column.dtype, pd.ArrowDtype):
         return column
-    import pyarrow
-
     kind = column.dtype.pyarrow_dtype
     is_other = kind.num_fields or kind in (pyarrow.month_day_nano_interval(), pyarrow.float16())
     if not (is_other or isinstance(kind, pyarrow.DictionaryType | pyarrow.BaseExtensionType)):

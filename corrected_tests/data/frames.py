@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,12 @@ from .._options import check_limit
 from .._typing import RowValues
 from ..exceptions import DataError
 from ..limits import MAX_ROWS
-from .arrow import Column, from_foreign, without_arrow_type
+from .arrow import from_foreign, without_arrow_type
 
 #: A table as a user holds it, in pandas or not.
-Table: TypeAlias = RowValues | Mapping[Hashable, RowValues]
+type Table = RowValues | Mapping[Hashable, RowValues]
 #: What an option such as ``time`` takes: each row's value, or the names of columns.
-RowOption: TypeAlias = RowValues | Hashable | Sequence[Hashable]
+type RowOption = RowValues | Hashable | Sequence[Hashable]
 
 _PLAIN = (pd.DataFrame, np.ndarray, list, tuple, str, int, float, type(None))
 # These options take one number for all rows too.
@@ -128,7 +128,7 @@ def has_column(frame: pd.DataFrame, name: Hashable) -> bool:
     return isinstance(name, tuple) and all(has_column(frame, part) for part in name)
 
 
-def single_values(column: Column, name: object) -> Column:
+def single_values[Column: (pd.Series, pd.Index)](column: Column, name: object) -> Column:
     """Return a column in one of pandas' own types, and refuse lists or records in its cells."""
     column = without_arrow_type(column)
     if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,9 +17,9 @@ from .time.codes import FIRST_YEAR, LAST_YEAR
 from .time.spacing import write_stamp
 
 #: The column or the index that holds the rows' times.
-Times: TypeAlias = pd.Series | pd.Index
+type Times = pd.Series | pd.Index
 #: The data of a fit, or its response, if they have labels.
-Fitted: TypeAlias = pd.DataFrame | pd.Series | None
+type Fitted = pd.DataFrame | pd.Series | None
 
 
 def carried_stamps(axis: TimeAxis, frame: pd.DataFrame, fitted: pd.Index | None) -> Times | None:

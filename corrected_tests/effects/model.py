@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from .sample import Sample
 from .seasons import Cycles, Seasons, SeasonsOption, read_cycles
 
 #: Keywords for a model or for its fit.
-Options: TypeAlias = Mapping[str, Any]
+type Options = Mapping[str, Any]
 
 #: The fewest rows that give a series a variance of its own.
 FEWEST_FOR_A_VARIANCE = 3

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from .sample import Sample
 from .seasons import Seasons
 from .timeline import Timeline, write
 
-Facts: TypeAlias = list[tuple[str, object]]
+type Facts = list[tuple[str, object]]
 
 _MOST_TERMS = 8
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
+from typing import Self
 
 from .._typing import PathOrFile
 from ..base.saving import load_results, save_results
-
-Saved = TypeVar("Saved", bound="SavedStudy")
 
 
 class SavedStudy:
@@ -24,7 +22,7 @@ class SavedStudy:
         save_results(self, fname, False)
 
     @classmethod
-    def load(cls: type[Saved], fname: PathOrFile) -> Saved:
+    def load(cls, fname: PathOrFile) -> Self:
         """Load a saved study. A pickle can run code: open only files from a trusted source.
 
         Parameters

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ from ..exceptions import DataError, OptionError
 from ..limits import MAX_REGRESSORS
 
 #: The values of ``seasons=`` and of ``period=``.
-SeasonsOption: TypeAlias = str | int | None
-Cycles: TypeAlias = float | Sequence[float] | None
+type SeasonsOption = str | int | None
+type Cycles = float | Sequence[float] | None
 
 _DAY, _DAYS_A_YEAR = pd.Timedelta(days=1), 365.25
 _MOST_DUMMIES = 12

@@ -8,7 +8,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from ..exceptions import DataError, OptionError
 from ..limits import MAX_ROWS
 
 #: A time in any form that a time column may have.
-Stamp: TypeAlias = object
+type Stamp = object
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _CHANGES = {"both": ("level", "slope"), "level": ("level",), "slope": ("slope",)}
@@ -283,9 +283,9 @@ def stamps_of(axis: TimeAxis, positions: ArrayLike) -> pd.Index:
     return stamps
 
 
-def write(axis: TimeAxis, position: float) -> str:
+def write(axis: TimeAxis, position: float | np.floating) -> str:
     """Write a position as its stamp, to the month or year where that is the resolution."""
-    stamp = stamps_of(axis, [position])[0]
+    stamp = stamps_of(axis, [float(position)])[0]
     if isinstance(stamp, pd.Timestamp) and "month" in axis.unit:
         return write_stamp(stamp)[: 4 if axis.unit == "12 months" else 7]
     return write_stamp(stamp)

@@ -7,6 +7,7 @@ from typing import Any
 import corrected_tests
 
 from .._options import missing_attribute
+lazy from ..regression.many import fit_each_formula as fit_each  # noqa: F401
 
 _MODELS = {
     "arimaglm": "ARIMAGLM",
@@ -21,10 +22,6 @@ __all__ = sorted([*_MODELS, "fit_each"])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "fit_each":
-        from ..regression.many import fit_each_formula
-
-        return fit_each_formula
     if name not in _MODELS:
         raise missing_attribute(__name__, name)
     return getattr(corrected_tests, _MODELS[name]).from_formula

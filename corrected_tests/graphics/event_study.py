@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib import ticker
 
 from .._typing import Axes, Figure
 from .figures import figure_and_axes
@@ -44,8 +45,6 @@ def plot_effects(
     before: pd.DataFrame, after: pd.DataFrame, labels: tuple[str, str], level: str, ax: Axes | None
 ) -> Figure:
     """Draw effects by period, with a joint band for those `after` the date."""
-    from matplotlib import ticker
-
     fig, ax = figure_and_axes(ax, (7.0, 4.2))
     ax.axhline(0, color="0.3", linewidth=0.8)
     ax.axvline(-0.5, color="0.3", linestyle=":", linewidth=1)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib import dates, ticker
 
 from .._typing import Axes, Figure
 from .figures import as_text, figure_and_axes
@@ -85,8 +86,6 @@ def on_one_scale(
     frame: pd.DataFrame, calendar: pd.Index, starts: pd.Index, resumes: pd.Index, ax: Axes
 ) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
     """Turn the stamps into what matplotlib can draw, and set the axis' ticks to suit."""
-    from matplotlib import dates, ticker
-
     stamps = [pd.Index(frame["time"]), starts, resumes]
     if isinstance(starts, pd.PeriodIndex):
         stamps = [each.to_timestamp() for each in stamps]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 
+lazy from matplotlib.colors import to_rgb
+
 from .._typing import Axes, Figure, FloatArray, Numbers
 from .figures import as_text, figure_and_axes, pyplot
 
@@ -48,8 +50,6 @@ def plot_plane(
 def _draw_region(
     ax: Axes, outline: Iterable[FloatArray], estimate: Iterable[Numbers], label: str
 ) -> None:
-    from matplotlib.colors import to_rgb
-
     colour = to_rgb(f"C{len(ax.patches)}")
     ax.fill(*outline, facecolor=(*colour, 0.15), edgecolor=colour, linewidth=1.5, label=label)
     ax.plot(*estimate, "k+", markersize=9)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.colors import Normalize, TwoSlopeNorm
 
 from .._typing import Axes, Figure
 from .figures import as_text, figure_and_axes, pyplot
@@ -69,8 +70,6 @@ def _heat_maps(rates: pd.DataFrame, names: list[str], level: float, is_power: bo
 
 
 def _colours(is_power: bool, level: float, highest: float) -> dict[str, Any]:
-    from matplotlib.colors import Normalize, TwoSlopeNorm
-
     if is_power:
         return {"cmap": "Blues", "norm": Normalize(0, 100)}
     return {"cmap": "RdBu_r", "norm": TwoSlopeNorm(level, 0, np.ceil(np.fmax(highest, 3 * level)))}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,8 @@ from ..exceptions import DataError
 from ..limits import MAX_DIMENSION, MAX_WORKING_CELLS
 
 #: A number for each variable, by position or by label.
-Vector: TypeAlias = "RowValues | Mapping[Hashable, float]"
-Matrix: TypeAlias = RowValues
+type Vector = RowValues | Mapping[Hashable, float]
+type Matrix = RowValues
 
 _ASYMMETRY = 1e-6  # Admits a covariance computed in single precision.
 _SMALLEST_PIVOT = 1e-7

@@ -74,7 +74,7 @@ class Shadow:
             if np.isinf(peaks[-1]):
                 return peaks[-1]
             if zoom == 0:
-                spread = peaks[0] - values[np.isfinite(values)].min()
+                spread = float(peaks[0] - values[np.isfinite(values)].min())
             middle = np.array([along[row], across[column]])
             reach, points = 2 * reach / (points - 1), _LATER_GRID
         still_rising = peaks[-1] - peaks[_ZOOMS // 2] > 0.05 * spread + 1e-9 * abs(peaks[0])

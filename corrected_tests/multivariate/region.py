@@ -31,6 +31,7 @@ from .projection import (
 from .results import NEEDS_NORMALITY, NormalTestResults
 from .simulated import SimulatedTest
 from .volume import invariant_log_volume
+lazy from ..graphics.multivariate import plot_plane, plot_projections
 
 Method = Literal["ccr", "lr", "mood"]
 
@@ -285,8 +286,6 @@ class ConfidenceRegion:
         Figure
             The figure, to save or to change.
         """
-        from ..graphics.multivariate import plot_plane, plot_projections
-
         if x is not None or y is not None:
             path, estimate = self._plane(x, y, variable, weights)
             return plot_plane(list(path), path.to_numpy(), estimate, self._label, ax)
@@ -323,8 +322,6 @@ class ConfidenceRegion:
         Figure
             The figure, to save or to change.
         """
-        from ..graphics.multivariate import plot_plane
-
         sample = self._sample
         defaults = enumerate([first, second])
         pair = [

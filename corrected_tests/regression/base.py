@@ -243,7 +243,7 @@ class GLSModel(FormulaModel, RegressionModel):
         absorbed = (
             0 if self._errors is None else self._errors[0].absorbed(self._design.layout).sum()
         )
-        return Fit.gaussian_llf(float(white @ white), len(white) - absorbed, log_det)
+        return Fit.gaussian_llf(float(white @ white), len(white) - int(absorbed), log_det)
 
     def _estimate(
         self,

@@ -5,12 +5,10 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, Generic, TypeVar
-
-Value = TypeVar("Value")
+from typing import Any
 
 
-class BoundedCache(Generic[Value]):
+class BoundedCache[Value]:
     """Keeps the `capacity` values used last. Safe across threads, and pickled empty."""
 
     def __init__(self, capacity: int) -> None:

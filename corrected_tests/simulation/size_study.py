@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,6 @@ from ..exceptions import OptionError
 from ..limits import MAX_REPLICATIONS
 from .monte_carlo import monte_carlo_error
 from .workers import run_tasks
-
-Truth = TypeVar("Truth")
 
 
 class Workers(TypedDict):
@@ -58,7 +56,7 @@ class Plan:
         levels = [check_alpha(level) for level in _listed("alpha", alpha)]
         return cls(_listed("corrections", corrections), sides, levels, nrep)
 
-    def run(
+    def run[Truth](
         self,
         pvalues: Callable[[Truth, int, int], FloatArray],
         cells: Sequence[tuple[Mapping[str, Hashable], Truth]],
@@ -128,7 +126,7 @@ def _listed(name: str, values: Any) -> list[Any]:
     return unique
 
 
-def _count(
+def _count[Truth](
     pvalues: Callable[[Truth, int, int], FloatArray],
     levels: Sequence[float],
     truth: Truth,

@@ -7,17 +7,17 @@ import itertools
 import numbers
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, TypeVar
+from typing import Any
+
+lazy import joblib
 
 from .._progress import tracked
 from ..exceptions import OptionError
 
-Outcome = TypeVar("Outcome")
-
 _TASKS_PER_CORE = 4
 
 
-def run_tasks(
+def run_tasks[Outcome](
     function: Callable[..., Outcome],
     tasks: Iterable[tuple[Any, ...]],
     *,
@@ -46,15 +46,12 @@ def run_tasks(
         outcomes.close()
 
 
-def _outcomes(
+def _outcomes[Outcome](
     function: Callable[..., Outcome],
     tasks: Iterable[tuple[Any, ...]],
     n_jobs: int | None,
     backend: str | None,
-) -> Generator[Outcome, None, None]:
-    # Imported here, so that an ordinary summary does not pay for it.
-    import joblib
-
+) -> Generator[Outcome]:
     calls = (joblib.delayed(function)(*task) for task in tasks)
     with _configured(backend):
         streams = joblib.parallel.get_active_backend()[0].supports_return_generator
@@ -70,8 +67,6 @@ def _outcomes(
 
 def _configured(backend: str | None) -> AbstractContextManager[Any]:
     """Select a backend through joblib's configuration, the one way that knows Dask."""
-    import joblib
-
     if backend is None:
         return nullcontext()
     try:

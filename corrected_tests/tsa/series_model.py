@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,6 @@ from ..limits import MAX_WORKING_CELLS
 _EXTREME = 1e60
 # A fit without lags holds about as much as it does for this many lags.
 _WORKING_COLUMNS = 5
-
-Model = TypeVar("Model", bound="SeriesModel")
 
 
 class SeriesModel(FormulaModel, LikelihoodModel):
@@ -71,8 +69,8 @@ class SeriesModel(FormulaModel, LikelihoodModel):
 
     @classmethod
     def _from_design(
-        cls: type[Model], endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
-    ) -> Model:
+        cls, endog: pd.DataFrame, exog: pd.DataFrame, *args: Any, **kwargs: Any
+    ) -> Self:
         if regressors := [name for name in exog.columns if name != "Intercept"]:
             raise DataError(
                 f"{cls.__name__} takes no regressors, but the formula has "
@@ -83,7 +81,7 @@ class SeriesModel(FormulaModel, LikelihoodModel):
             raise OptionError("trend='c' adds the constant that the formula removes. Drop one.")
         return cls(endog, *args, **kwargs)
 
-    def _named(self: Model, names: Sequence[str]) -> Model:
+    def _named(self, names: Sequence[str]) -> Self:
         """Copy the model for one result, whose parameters may differ from the next one's."""
         twin = _compat.shallow_copy(self)
         twin.data = _compat.shallow_copy(self.data)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 import numpy as np
 import pandas as pd
 
 #: A label on a calendar. A plain number serves where time is only counted.
-Stamp: TypeAlias = float | pd.Timestamp | pd.Period | pd.Timedelta
+type Stamp = float | pd.Timestamp | pd.Period | pd.Timedelta
 #: What is added to a stamp to get the next.
-Step: TypeAlias = float | pd.Timedelta | pd.offsets.BaseOffset
+type Step = float | pd.Timedelta | pd.offsets.BaseOffset
 
 
 def wall_times(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import datetime
 import math
-from typing import TypeAlias
 
 import pandas as pd
 
 from .clock import Stamp, Step, in_zone, moved
 
 #: A stretch of time, or an instant.
-Span: TypeAlias = pd.Period | pd.Timestamp
+type Span = pd.Period | pd.Timestamp
 
 _TICK = pd.Timedelta(1, "us")
 

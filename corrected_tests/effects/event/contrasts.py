@@ -238,7 +238,7 @@ class Contrasts:
         squares = (own * own) @ inverse + 2 * rest * (own @ (parts * inverse))
         squares += rest**2 * (parts**2 @ inverse)
         inflation = 1 + policy.WEIGHTS_INFLATION * rest * ((parts - parts**2) @ inverse)
-        return list(map(Allowance, 1 / np.maximum(squares, 1 / df), inflation))
+        return list(map(Allowance, 1 / np.maximum(squares, 1 / df), inflation, strict=True))
 
     def joint_test(self, weights: sparse.csr_array) -> tuple[float, float]:
         """Return the plain F statistic of some sums being zero, and its corrected p-value."""

@@ -235,7 +235,7 @@ def _kind_of_period_effects(sample: Sample, untreated: BoolArray) -> str:
 def _trends(times: FloatArray, starts: FloatArray, trend: bool, kind: str) -> Columns:
     """Return a common trend, or beside controls one for the series of each date."""
     since = times - starts.min()
-    columns = {"trend": since} if kind == "shocks" or (trend and not kind) else {}
+    columns: Columns = {"trend": since} if kind == "shocks" or (trend and not kind) else {}
     dates = np.unique(starts[np.isfinite(starts)]) if trend and kind else np.empty(0)
     for number, date in enumerate(dates, 1):
         columns[f"trend_difference_{number}" if len(dates) > 1 else "trend_difference"] = since * (

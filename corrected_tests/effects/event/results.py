@@ -27,6 +27,7 @@ from . import frames, placebo, report
 from .estimates import EffectTest
 from .study import Study
 from .windows import Periods, as_fraction, choose_cells
+lazy from ...graphics.event_study import plot_counterfactual, plot_effects
 
 
 class EventStudyResults(SavedStudy):
@@ -195,7 +196,8 @@ class EventStudyResults(SavedStudy):
             return table.iloc[0]
         if outcome.to_log:
             return outcome.fractions(table).iloc[0]
-        return as_fraction(table.iloc[0], study.contrasts.observed[chosen].mean(), positive=False)
+        level = float(study.contrasts.observed[chosen].mean())
+        return as_fraction(table.iloc[0], level, positive=False)
 
     @cached_property
     def _by_period(self) -> pd.DataFrame:
@@ -361,8 +363,6 @@ class EventStudyResults(SavedStudy):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.event_study import plot_counterfactual
-
         if choose("kind", kind, ("counterfactual", "effects")) == "effects":
             return self.plot_effects(ax, unlog=unlog)
         design, axis = self._design, self._design.sample.places.axis
@@ -394,8 +394,6 @@ class EventStudyResults(SavedStudy):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.event_study import plot_effects
-
         outcome, after = self._design.sample.outcome, self.by_period
         try:
             before = self.before

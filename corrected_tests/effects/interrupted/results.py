@@ -23,6 +23,7 @@ from ..timeline import Stamp, calendar_of, span_of, stamps_of, write
 from . import events, lines, placebo, report
 from .checks import Checks
 from .design import Segmented
+lazy from ...graphics.interrupted import plot_interrupted
 
 # A long sum takes its periods in batches of about so many regressors' values.
 _BATCH_NUMBERS = 1 << 22
@@ -344,8 +345,6 @@ class InterruptedResults(SavedStudy):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.interrupted import plot_interrupted
-
         timeline, outcome = self._design.timeline, self._design.sample.outcome
         axis, adjusted = timeline.axis, check_flag("adjusted", adjusted)
         own_bands = choose("bands", bands, ("effect", "lines")) == "lines"

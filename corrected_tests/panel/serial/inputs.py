@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 from ..._options import check_flag, choose
 from ..._typing import RowValues
@@ -26,7 +26,7 @@ class Fitted(Protocol):
 
 
 #: A formula, a response, or a fitted ``PanelOLS``.
-Regression: TypeAlias = str | RowValues | Fitted
+type Regression = str | RowValues | Fitted
 
 
 def read_regression(

@@ -233,7 +233,7 @@ def _with_time_effects(regression: PanelRegression) -> PanelRegression | None:
     try:
         extended = PanelRegression(regression.panel, time_effects=True)
         return extended if extended.within.resid.any() else None
-    except (DataError, LimitError):
+    except DataError, LimitError:
         return None
 
 

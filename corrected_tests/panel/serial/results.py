@@ -16,6 +16,7 @@ from ...exceptions import NotAvailableError
 from ...multivariate.results import pair_index, pair_table
 from .catalogue import METHODS, method_name
 from .outcome import EFFECTIVE_UNITS, Outcome
+lazy from ...graphics.panel_serial import plot_period_pairs
 
 _FEW_EFFECTIVE_UNITS = 15
 _ALL_ASSUME = "independent units and strictly exogenous regressors (no lagged response)"
@@ -133,8 +134,6 @@ class PanelSerialResults(HypothesisTest):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.panel_serial import plot_period_pairs
-
         return plot_period_pairs(
             self._matrix("statistics"),
             self._matrix("pvalues") <= check_alpha(alpha),

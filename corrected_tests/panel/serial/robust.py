@@ -60,7 +60,7 @@ def lag_test(regression: PanelRegression, settings: Settings) -> Outcome:
         if column.any()
     }
     lengths = np.linalg.norm(by_lag, axis=1)
-    details[EFFECTIVE_UNITS] = round(lengths.sum() ** 2 / (lengths @ lengths))
+    details[EFFECTIVE_UNITS] = round(float(lengths.sum() ** 2 / (lengths @ lengths)))
     return replace(chi2_outcome(*_score_statistic(by_lag), n_units, lags), details=details)
 
 

@@ -118,7 +118,7 @@ class _Choice:
         try:
             self.variables.check(sample)
             other = estimate(sample, Options(compact=needs_compact(sample)))
-        except (DataError, LimitError, np.linalg.LinAlgError):
+        except DataError, LimitError, np.linalg.LinAlgError:
             return False
         left = assumptions.shared_shocks(other.used, other.coefs, self.variables.endog)
         # The error in the other fit's coefficients alone would leave some of the path.
@@ -169,7 +169,7 @@ class _Choice:
         ):
             try:
                 self.run(self.sample, replace(options, variance="period"), "cd", "variance")
-            except (DataError, LimitError):
+            except DataError, LimitError:
                 remedy = _USE_GMM
             else:
                 self.remarks.append(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ...limits import MAX_PANEL_PARAMETERS, MAX_PANEL_VARIABLES, MAX_REGRESSORS,
 from .estimation.sample import Sample, find_spells
 
 #: One or several columns, each by its name or its position.
-Columns: TypeAlias = str | int | Sequence[str | int]
+type Columns = str | int | Sequence[str | int]
 # The square of 10 to this power leaves room for any standard error inside a float's range.
 _LARGEST_POWER = 145
 

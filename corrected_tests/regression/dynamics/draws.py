@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy import signal
 
 from ..._progress import tracked
 from ..._typing import FloatArray
@@ -53,8 +54,6 @@ class DrawnReferences(References):
         return self._part("refits", self._refit)
 
     def _refit(self, design: Design, endog: FloatArray) -> Refits:
-        from scipy import signal  # Here, since every regression's start would pay for it.
-
         fit, lags, stream = self.fit, self.lags, generator(self.seed, _STREAM)
         # A column's change moves each basis vector by that column's row of `to_params`.
         to_basis, truth = fit.to_params[lags.columns], fit.to_coordinates @ self.truth

@@ -166,7 +166,7 @@ def dynamic_mixture(
     logs = logs[:, None] + np.zeros(steps.POINTS)
     if lags:
         span = int(design.steps.sum()) + 1
-        nodes, own = steps.draw_lags(nodes, rows, lags.denominator.sum(), span, stream)
+        nodes, own = steps.draw_lags(nodes, rows, float(lags.denominator.sum()), span, stream)
         traces = steps.lag_traces(design, rows, parents.by_process([f.process for f in families]))
         polynomials = lags.polynomial(nodes.means @ design.to_params.T)
         gains = steps.adjustment(polynomials, traces[parent])

@@ -6,7 +6,6 @@ import ast
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,7 +34,7 @@ from .lags import (
     shifted,
 )
 
-Predetermined: TypeAlias = Hashable | Iterable[Hashable]
+type Predetermined = Hashable | Iterable[Hashable]
 
 
 def parse(expression: str) -> ast.expr:

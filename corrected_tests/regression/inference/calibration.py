@@ -114,7 +114,7 @@ def _with_progress(work: Generator[float, None, Calibration]) -> Calibration:
     """Run `work`, which yields the share done, as a hundred tasks in this process."""
     outcome: list[Calibration] = []
 
-    def run() -> Generator[float, None, None]:
+    def run() -> Generator[float]:
         outcome.append((yield from work))
 
     shares, done = run(), 0.0

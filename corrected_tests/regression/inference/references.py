@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -33,8 +33,6 @@ from .variances import PooledVariances
 NODE_STREAM = 3
 _LONGEST_PREPARED_MIXTURE = 2000
 _SEARCHED_ROWS = 130
-
-Part = TypeVar("Part")
 
 
 class MomentSource(Protocol):
@@ -106,7 +104,7 @@ class References:
             raise data_removed(what)
         return self._data
 
-    def _part(self, name: str, compute: Callable[[Design, FloatArray], Part]) -> Part:
+    def _part[Part](self, name: str, compute: Callable[[Design, FloatArray], Part]) -> Part:
         if name not in self._parts:
             with activity(f"Computing the {name}"):
                 self._parts[name] = compute(*self.data(f"The {name}"))
@@ -206,7 +204,9 @@ class References:
             lambda: expand(self._derivatives, restriction, self.moments, self.count),
         )
 
-    def _for_hypothesis(self, name: str, rows: FloatArray, compute: Callable[[], Part]) -> Part:
+    def _for_hypothesis[Part](
+        self, name: str, rows: FloatArray, compute: Callable[[], Part]
+    ) -> Part:
         """Keep what the corrections of one hypothesis share, until the next hypothesis."""
         key, kept = rows.tobytes(), self._parts.get(name)
         if kept is None or kept[0] != key:

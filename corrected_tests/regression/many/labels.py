@@ -4,18 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
+lazy import xarray
 
-if TYPE_CHECKING:
-    import xarray
-
-    #: Named values for each series: a frame, or a ``Dataset`` of maps.
-    BySeries: TypeAlias = pd.DataFrame | xarray.Dataset
-else:
-    BySeries = object
+#: Named values for each series: a frame, or a ``Dataset`` of maps.
+type BySeries = pd.DataFrame | xarray.Dataset
 
 
 @dataclass(frozen=True)
@@ -29,8 +24,6 @@ class SeriesLabels:
         """Return copies of the columns, labelled."""
         if self.grid is None:
             return pd.DataFrame({name: each.copy() for name, each in columns.items()}, self.index)
-        import xarray
-
         dims, shape = self.grid.dims, self.grid.shape
         maps = {name: (dims, each.reshape(shape).copy()) for name, each in columns.items()}
         # A coordinate such as "year" must give way to a value of the same name.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,8 +26,7 @@ from .reading import Sample
 from .screening import Screening
 from .series import in_tasks
 from .summary import describe_errors, summarise
-
-Outcome = TypeVar("Outcome")
+lazy from ...graphics.many import plot_estimates, plot_map
 
 _LEVELS = ("population", "sample", "stationary")
 _KEPT_TESTS = 4
@@ -40,7 +39,7 @@ class Workers(NamedTuple):
     backend: str | None
     progress: bool | None
 
-    def run(
+    def run[Outcome](
         self,
         function: Callable[..., Outcome],
         tasks: Iterable[tuple[Any, ...]],
@@ -289,8 +288,6 @@ class FitEachResults:
         Figure
             The figure that holds the plot.
         """
-        from ...graphics.many import plot_estimates, plot_map
-
         r_matrix = self._only_slope() if r_matrix is None else r_matrix
         request = self._t_request(r_matrix, alpha, alternative, level)
         test = pd.DataFrame(self._test(request, ("estimate", "lower", "upper", "qvalue")))

@@ -28,6 +28,7 @@ from ..inference.references import References
 from .base import GLSResults
 from .dynamics import DynamicEffects
 from .notes import Evidence
+lazy from ...graphics.regression import plot_intervals
 
 if TYPE_CHECKING:
     from ..base import GLSModel
@@ -282,8 +283,6 @@ class ARIMAGLSResults(DynamicEffects, GLSResults):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.regression import plot_intervals
-
         _, null = self._one_restriction(r_matrix)
         table = self.compare_errors(r_matrix, alpha)
         table.index = [f"{label}  {weight:.0%}" for label, weight in table["weight"].items()]

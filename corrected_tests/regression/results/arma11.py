@@ -17,6 +17,7 @@ from ...processes.box import midpoint_angles
 from ..inference.mixture import Mixture
 from ..inference.references import References
 from .base import GLSResults
+lazy from ...graphics.regression import plot_likelihood
 
 if TYPE_CHECKING:
     from ..base import GLSModel
@@ -79,8 +80,6 @@ class ARMA11GLSResults(GLSResults):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.regression import plot_likelihood
-
         fit, (design, endog) = self._references.fit, self._references.data("A plot")
         axis = np.sin(midpoint_angles(_SURFACE_NODES))
         nodes = np.column_stack([part.ravel() for part in np.meshgrid(axis, axis)])

@@ -33,6 +33,7 @@ from .influence import Influence
 from .notes import Evidence
 from .plots import Plots
 from .prediction import Predictions
+lazy from ..studies.size import size_study
 
 if TYPE_CHECKING:
     from ...base.size_results import SizeStudyResults
@@ -386,8 +387,6 @@ class GLSResults(
             Rejection rates over a grid of (ar, ma).
         """
         self._require_data("A size study")
-        from ..studies.size import size_study
-
         references = self._single
         process, node = references.fit.process, references.fit.node
         settings: dict[str, Any] = {

@@ -20,6 +20,7 @@ from ..dynamics.average import DynamicAverage
 from ..dynamics.effects import Transfer, transfer_of
 from ..dynamics.reading import FromFormula
 from ..inference.references import References
+lazy from ...graphics.regression import plot_multipliers
 
 if TYPE_CHECKING:
     from ..base import GLSModel
@@ -181,8 +182,6 @@ class DynamicEffects:
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.regression import plot_multipliers
-
         table = self.multipliers(variable, periods, alpha, correction=correction)
         transfer, limit = self._transfer(variable), 0.0
         with suppress(NotAvailableError):

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 from statsmodels.regression.linear_model import OLS, RegressionResults
+lazy from statsmodels.stats.outliers_influence import outlier_test
 
 from ..._typing import FloatArray, IntArray, Labelled
 from ...exceptions import NotAvailableError
 from ..inference.references import References
+lazy from .whitened_influence import WhitenedInfluence, scales_without
 
 if TYPE_CHECKING:
     from statsmodels.stats.outliers_influence import OLSInfluence
@@ -66,8 +68,6 @@ class Influence:
         over its own row and the next few. A row that differences or fixed effects use up has no
         residual and no leverage, and the columns that they remove are left out.
         """
-        from .whitened_influence import WhitenedInfluence
-
         self._require_data("get_influence")
         rows = np.arange(len(self.model.endog))
         return WhitenedInfluence(self._least_squares("get_influence", rows))
@@ -103,10 +103,6 @@ class Influence:
         DataFrame or ndarray
             Each row's studentised residual, p-value and adjusted p-value.
         """
-        from statsmodels.stats.outliers_influence import outlier_test
-
-        from .whitened_influence import scales_without
-
         self._require_data("outlier_test")
         model, df = self.model, self._df_resid
         if model.rows.design.under(self._references.fit.process).k:

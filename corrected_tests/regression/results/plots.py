@@ -14,6 +14,7 @@ from ..._typing import Axes, Figure, FloatArray, Restrictions
 from ...base.hypothesis import parse_restrictions
 from ...data.time.steps import lagged_rows
 from ...exceptions import OptionError
+lazy from ...graphics.regression import plot_diagnostics, plot_intervals
 
 if TYPE_CHECKING:
     from ..base import GLSModel
@@ -46,8 +47,6 @@ class Plots:
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.regression import plot_diagnostics
-
         self._require_data("A plot")
         layout, order, axis = (
             self.model.rows.design.layout,
@@ -102,8 +101,6 @@ class Plots:
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.regression import plot_intervals
-
         row, null = self._one_restriction(r_matrix)
         table = self.compare_corrections(r_matrix, alpha, corrections=corrections)
         estimates = [row @ self._references_for(name).fit.line for name in table.index]

@@ -174,7 +174,9 @@ class MomentTable:
 
     def _neighbours(self, points: FloatArray) -> tuple[IntArray, FloatArray]:
         """Return the filled nodes around each point, with their interpolation weights."""
-        (rows, row_weights), (columns, column_weights) = map(_cubic, points.T, self._shape)
+        (rows, row_weights), (columns, column_weights) = map(
+            _cubic, points.T, self._shape, strict=True
+        )
         nodes = (rows[:, :, None] * self._shape[1] + columns[:, None]).reshape(len(points), -1)
         for node in self._empty(np.unique(nodes)):
             self._nodes[node] = _simulate_point(*self._task(node))

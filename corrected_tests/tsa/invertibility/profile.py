@@ -91,7 +91,7 @@ class Profile:
 
 def _signed_roots(grid: FloatArray, criterion: FloatArray, least: float) -> FloatArray:
     criterion = np.where(np.isnan(criterion), np.inf, criterion)
-    excess = criterion - min(least, criterion.min())
+    excess = criterion - criterion.min(initial=least)
     return np.copysign(np.sqrt(excess), grid[criterion.argmin()] - grid)
 
 

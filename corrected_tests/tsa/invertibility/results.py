@@ -47,6 +47,7 @@ from .profile import Node, Profile, ProfileT
 from .simulate import DRAW_TOLERANCE, LONGEST_SIMULATED, Design, draw_roots, draw_statistics
 from .statistics import METHODS, glr_likelihood, unit_root_statistics
 from .verdict import Evidence, missing_lags, stationary, verdict
+lazy from ...graphics.tsa import plot_power
 
 if TYPE_CHECKING:
     from .model import MAInvertibility
@@ -340,8 +341,6 @@ class MAInvertibilityResults(SeriesResults):
         Figure
             The figure, to save or to change.
         """
-        from ...graphics.tsa import plot_power
-
         return plot_power(
             lambda: self.power_curves(ma, alpha, nsim=nsim, rng=rng), self.nobs, alpha, ax
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from scipy import special, stats
@@ -13,8 +12,8 @@ from ..._typing import BoolArray, FloatArray, Numbers
 from . import densities
 
 #: SciPy's distributions, and the same with their parameters fixed. It has no types for them.
-Distribution: TypeAlias = stats.rv_continuous
-Frozen: TypeAlias = "stats.distributions.rv_frozen"
+type Distribution = stats.rv_continuous
+type Frozen = stats.distributions.rv_frozen
 
 
 @dataclass(frozen=True)

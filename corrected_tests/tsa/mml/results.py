@@ -43,6 +43,7 @@ from .families import FAMILIES, Family, Frozen
 from .forecast import SkewedForecast
 from .process import Process
 from .refits import draw_and_fit, fitted_part, process_of, refit
+lazy from ...graphics.tsa import plot_innovations
 
 if TYPE_CHECKING:
     from .model import ARMA11MML
@@ -425,8 +426,6 @@ class ARMA11MMLResults(SeriesResults):
         Figure
             The four panels.
         """
-        from ...graphics.tsa import plot_innovations
-
         self._require_data("plot_diagnostics")
         sample = fitted_part(self._innovations, self._fit.method)
         axis = self._axis

@@ -115,7 +115,8 @@ class Design:
         self._depths[: sample.lags + 1] = 0
         width = self.width = m + len(options.endogenous) + len(options.predetermined)
         self._starts = width * (np.cumsum(self._depths) - self._depths) * (not options.collapse)
-        self._first_exog = width * int((np.max if options.collapse else np.sum)(self._depths))
+        depth = self._depths.max() if options.collapse else self._depths.sum()
+        self._first_exog = width * int(depth)
         n_outside = 0 if sample.outside is None else sample.outside.shape[1]
         self._first_change = self._first_exog + len(_exogenous(sample, options)) + n_outside
         n_changes = options.system * width * (1 if options.collapse else sample.n_periods)

@@ -37,11 +37,12 @@ def stretches(sample: Sample) -> IntArray:
     """Number the runs of periods that share a covariance: one period, if it has the rows."""
     counts = np.bincount(sample.periods[sample.equations()], minlength=sample.n_periods)
     needed = _ROWS_PER_VARIABLE_IF_LONG if sample.is_long else _ROWS_PER_VARIABLE
-    needed = min(needed * sample.n_variables, counts.sum() // 3)
+    rows = int(counts.sum())
+    needed = min(needed * sample.n_variables, rows // 3)
     if np.count_nonzero(counts) > _MOST_STRETCHES:
-        needed = max(needed, counts.sum() // _MOST_STRETCHES)
+        needed = max(needed, rows // _MOST_STRETCHES)
     numbers, number, filled = np.empty_like(counts), 0, 0
-    for period, count in enumerate(counts):
+    for period, count in enumerate(counts.tolist()):
         numbers[period], filled = number, filled + count
         if filled >= needed:
             number, filled = number + 1, 0

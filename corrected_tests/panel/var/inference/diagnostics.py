@@ -182,4 +182,4 @@ def stationarity(likelihood: Likelihood, robust: bool) -> PanelVARTest:
         return _chi_squared(STATIONARITY, statistic, weights.size)
     scale = weights @ weights / weights.sum()
     scaled = replace(STATIONARITY, method=f"{STATIONARITY.method}, scaled to be robust")
-    return _chi_squared(scaled, statistic / scale, float(weights.sum() / scale))
+    return _chi_squared(scaled, float(statistic / scale), float(weights.sum() / scale))

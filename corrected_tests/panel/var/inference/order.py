@@ -123,7 +123,7 @@ def further_lag(
         return _last_lag(longer, options.mean, by_period=changes)
     except LimitError:
         return replace(FURTHER_LAG, reason="the model with one more lag is too large.")
-    except (DataError, np.linalg.LinAlgError):
+    except DataError, np.linalg.LinAlgError:
         return _TOO_FEW
 
 

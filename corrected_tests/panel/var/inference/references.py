@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 from scipy import optimize, special
@@ -27,7 +27,6 @@ from ....corrections.reference import (
 )
 from ....exceptions import NotAvailableError
 
-ReferenceT = TypeVar("ReferenceT", bound=Reference)
 # Beyond this normal deviate a p-value is below 1e-15, and the way there no longer matters.
 _DECISIVE = 8.0
 _FARTHEST_NULL = 1e12
@@ -248,7 +247,7 @@ class InvertedF(_Inverted, FReference):
         return f_tail(self.corrected(float(statistic)), self.size, self.df)
 
 
-class _Simulations(Generic[ReferenceT]):
+class _Simulations[ReferenceT: Reference]:
     """Simulated references for nulls at a distance from the estimate, in standard errors.
 
     They lie half a standard error apart, so that an interval costs about ten, which every

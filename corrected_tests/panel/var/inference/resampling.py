@@ -69,7 +69,7 @@ def _run_chunk(
             with np.errstate(all="ignore"):
                 fit = refit(random)
                 errors[draw], covs[draw] = (fit.coefs - truth).ravel(), fit.covariance(cov_type)
-        except (DataError, np.linalg.LinAlgError):
+        except DataError, np.linalg.LinAlgError:
             continue
         if fit.sigma is not None:
             sigmas[draw] = fit.sigma

@@ -100,7 +100,7 @@ class RowScores:
             apart += np.vdot(_products_by_period(loadings), products)
         sizes = np.sum(flat**2, axis=1)
         errors = paired / paired.sum() - sizes / sizes.sum()
-        return Scale(self.free_share * paired.sum() / apart, 2 / max(errors @ errors, 1e-12))
+        return Scale(self.free_share * paired.sum() / apart, 2 / max(float(errors @ errors), 1e-12))
 
     def scale(self, matrix: FloatArray) -> Scale:
         """Return the robust variance of these restrictions over that of the model."""

@@ -16,6 +16,7 @@ from ....exceptions import OptionError
 from ..estimation.companion import responses
 from ..variables import Columns, positions_of
 from .bands import quantiles
+lazy from ....graphics.panel_var import plot_decomposition, plot_responses
 
 _SHOCKS = ("orthogonal", "generalized")
 _NEARER = "Ask for fewer periods."
@@ -224,8 +225,6 @@ class ImpulseResponses:
         Figure
             A row of panels for each response, and a column for each impulse.
         """
-        from ....graphics.panel_var import plot_responses
-
         implied = "orthogonal" if orth else "plain"
         kind = _read_kind(implied if kind is None else kind, ("plain", *_SHOCKS))
         if orth and kind != implied:
@@ -307,6 +306,4 @@ class VarianceDecomposition:
 
     def plot(self) -> Figure:
         """Plot the shares as stacked bars, and return the figure."""
-        from ....graphics.panel_var import plot_decomposition
-
         return plot_decomposition(self.decomp, self.names, self.kind)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,6 @@ from .forecast import Decomposition, decompose
 
 if TYPE_CHECKING:
     from ..model import PanelVAR
-
-Value = TypeVar("Value")
 
 
 class Estimates(CorrectedInference, LikelihoodModelResults):
@@ -71,7 +69,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
     def _sample(self) -> Sample:
         return self.model._get_sample()
 
-    def _from_data(self, what: str, compute: Callable[[], Value]) -> Value:
+    def _from_data[Value](self, what: str, compute: Callable[[], Value]) -> Value:
         """Compute something that holds data once. It is never saved."""
         self._require_data(what)
         if what not in self._lazy:
@@ -88,7 +86,7 @@ class Estimates(CorrectedInference, LikelihoodModelResults):
             ),
         )
 
-    def _reference(
+    def _reference[Value](
         self,
         correction: Correction,
         hypothesis: Hypothesis,

@@ -33,6 +33,7 @@ from .forecast import Forecaster, PanelForecast
 from .specification import SpecificationTests
 from .study import true_process
 from .summary import Described, build_summary
+lazy from ....graphics.panel_var import plot_eigenvalues, plot_profile
 
 _PROFILE_POINTS = 201
 
@@ -402,8 +403,6 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         Figure
             The figure, to save or to change.
         """
-        from ....graphics.panel_var import plot_profile
-
         curve = self.profile_likelihood(param, values)
         estimate = self._fit.params[self._variables.parameters.index(curve.index.name)]
         return plot_profile(curve, self.local_maxima, estimate, ax)
@@ -421,8 +420,6 @@ class PanelVARResults(FrameSummaries, SpecificationTests):
         Figure
             The figure, to save or to change.
         """
-        from ....graphics.panel_var import plot_eigenvalues
-
         self._require_estimates()
         return plot_eigenvalues(self.eigenvalues, ax)
 
