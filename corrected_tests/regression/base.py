@@ -109,7 +109,8 @@ class GLSModel(FormulaModel, RegressionModel):
         """
         y, x = self.endog[self._order], self.exog[self._order]
         known = [*self.dynamics.declared, *declared]
-        return feedback_cautions(y, x, self._design, self.exog_names, known)
+        periods = self._axis.periods[self._order]
+        return feedback_cautions(y, x, self._design, periods, self.exog_names, known)
 
     @property
     def assumed_errors(self) -> tuple[ErrorProcess, Sequence[Family]]:

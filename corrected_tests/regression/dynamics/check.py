@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..._typing import BoolArray, FloatArray, IntArray
 from ...base.tables import pvalue_in_words
 from ...corrections.reference import t_tail
-from ...data.lagged_response import find_lagged_responses, find_near_copies
+from ...data.lagged_response import LaggedResponse, find_lagged_responses, find_near_copies
 from ...data.time.steps import lagged_rows
 from ..estimation.checks import RESPONSE_LAGS, remedy
 from ..estimation.design import Design
@@ -27,6 +28,7 @@ _DELAYS = {1: 0.85, 2: 0.05, 3: 0.05, 4: 0.05}
 _FEWEST_DF = 4
 # A column that changes course in fewer rows is a dummy for an event, or a broken trend.
 _FEWEST_TURNS = 8
+_TURNS_OF_A_STEP = 2
 # A smooth curve's fourth differences are below this share of the spread of its first.
 _SMOOTH = 0.1
 _ROWS_COMPARED, _ROWS_TESTED = 300, 5000
@@ -37,11 +39,10 @@ def is_random(columns: FloatArray, steps: IntArray) -> BoolArray:
     changes = np.diff(columns, axis=0)
     changes[steps[1:] != 1] = np.nan
     size = np.fmax.reduce(np.abs(changes), axis=0, initial=0.0)
-    turns = (np.abs(np.diff(changes, axis=0)) > 1e-9 * size).sum(axis=0)
     rough = np.nansum(np.abs(np.diff(changes, 3, axis=0)), axis=0)
     count = max(int(np.sum(steps[1:] == 1)), 1)
     spread = np.nansum(np.abs(changes - np.nansum(changes, axis=0) / count), axis=0)
-    random = (turns >= min(_FEWEST_TURNS, 0.7 * count)) & (rough > _SMOOTH * spread)
+    random = _turns_often(changes, size, steps) & (rough > _SMOOTH * spread)
     if random.any():
         # A season repeats itself, and a sine wave's second difference is a multiple of it.
         earlier, paired = lagged_rows(steps, np.array(RESPONSE_LAGS[1:]))
@@ -52,6 +53,16 @@ def is_random(columns: FloatArray, steps: IntArray) -> BoolArray:
             random[column] = (moved & paired).any(axis=1)[enough].all()
             random[column] &= not _is_wave(changes[:, column])
     return random
+
+
+def _turns_often(changes: FloatArray, size: FloatArray, steps: IntArray) -> BoolArray:
+    """Mark the columns that change course in some series more often than a few events would."""
+    turned = np.zeros((len(steps), changes.shape[1]), np.int64)
+    turned[2:] = np.abs(np.diff(changes, axis=0)) > 1e-9 * size
+    starts = np.flatnonzero(steps == 0)
+    turns, chances = np.add.reduceat(turned, starts), np.add.reduceat(1 * (steps == 1), starts)
+    needed = np.clip(0.7 * chances, _TURNS_OF_A_STEP + 1, _FEWEST_TURNS)
+    return (turns >= needed[:, None]).any(axis=0)
 
 
 def _is_wave(changes: FloatArray) -> bool:
@@ -65,6 +76,7 @@ def feedback_cautions(
     endog: FloatArray,
     exog: FloatArray,
     design: Design,
+    periods: IntArray,
     names: Sequence[object],
     declared: Sequence[int] = (),
 ) -> list[str]:
@@ -77,11 +89,21 @@ def feedback_cautions(
         return []
     head = slice(_ROWS_COMPARED)
     inputs = endog[head], exog[head, tested], steps[head]
+    if leads := _find_leads(*inputs):
+        return [
+            f"Regressor {names[tested[leads[0].regressor]]!r} is the response {leads[0].lag} "
+            "period(s) ahead, so it holds the errors themselves, and the estimates and p-values "
+            "are not valid. Remove it, or write the equation for that later value."
+        ]
     findings = {
         tested[column]: f"{names[tested[column]]!r} follows the response at lag {lag}"
         for column, lag in find_near_copies(*inputs, RESPONSE_LAGS).items()
     }
-    pvalues = _feedback_pvalues(residuals, exog[:, tested], design.basis[: len(exog)], steps)
+    rows = residuals, exog[:, tested], design.basis[: len(exog)], steps
+    if steps[1:].all():
+        pvalues = _feedback_pvalues(*rows)
+    else:
+        pvalues = _panel_pvalues(*rows, periods[: len(exog)])
     for column, pvalue in zip(tested, pvalues * tested.size, strict=True):
         if pvalue < _LEVEL and column not in findings:
             findings[column] = (
@@ -102,20 +124,60 @@ def feedback_cautions(
     ]
 
 
+def _find_leads(endog: FloatArray, exog: FloatArray, steps: IntArray) -> list[LaggedResponse]:
+    """Find the columns that are a later value of the response: its lags, with time reversed."""
+    backwards = endog[::-1, None], exog[::-1], np.r_[0, steps[:0:-1]]
+    return find_lagged_responses(*backwards, RESPONSE_LAGS, disguised=False)
+
+
+def _panel_pvalues(
+    residuals: FloatArray,
+    columns: FloatArray,
+    basis: FloatArray,
+    steps: IntArray,
+    periods: IntArray,
+) -> FloatArray:
+    """Test several series, whose rows would count too often if they shared a shock or a level.
+
+    So both are removed. A column that is the same in all series is tested on the periods' means.
+    """
+    seen, codes = np.unique(periods, return_inverse=True)
+    table, parts = np.column_stack([residuals, columns, basis]), [1, 1 + columns.shape[1]]
+    means = pd.DataFrame(table).groupby(codes).mean().to_numpy()
+    # Each period's mean uses up a row: what is left of two series is one series twice.
+    free = 1 - len(seen) / len(codes)
+    if free:
+        table = table - means[codes]
+    common = np.abs(np.split(table, parts, axis=1)[1]).max(axis=0) < 1e-9
+    table = table - pd.DataFrame(table).groupby(np.cumsum(steps == 0)).transform("mean").to_numpy()
+
+    def test(values: FloatArray, own_steps: IntArray, share: float) -> FloatArray:
+        errors, tested, known = np.split(values, parts, axis=1)
+        return _feedback_pvalues(errors[:, 0], tested, known, own_steps, share)
+
+    of_means = test(means, np.diff(seen, prepend=seen[0]), 1.0)
+    return np.where(common, of_means, test(table, steps, free or 1.0))
+
+
 def _feedback_pvalues(
-    residuals: FloatArray, columns: FloatArray, basis: FloatArray, steps: IntArray
+    residuals: FloatArray,
+    columns: FloatArray,
+    basis: FloatArray,
+    steps: IntArray,
+    free: float = 1.0,
 ) -> FloatArray:
     """Test for each column whether its innovation goes with an earlier one of the residuals.
 
     The column's at t + 1 and the residuals' at t are what is left after the regressors at t, and
     the residual and the column at t - 1. They enter by their normal scores, so that one wild period
-    cannot decide. Each p-value allows for the choice among the `_DELAYS`.
+    cannot decide. Each p-value allows for the choice among the `_DELAYS`. Only the share `free`
+    of the rows counts as independent.
     """
     now = 1 + np.flatnonzero((steps[1:-1] == 1) & (steps[2:] == 1))
     pvalues = np.ones(columns.shape[1])
     if now.size - basis.shape[1] - 4 < _FEWEST_DF:
         return pvalues
-    residuals = residuals / np.abs(residuals).max()
+    residuals = residuals / np.abs(residuals).max(initial=1e-300)
     known = np.column_stack([np.ones(now.size), basis[now]])
     series = np.column_stack(
         [residuals[now], residuals[now - 1], columns[now + 1], columns[now - 1]]
@@ -132,7 +194,7 @@ def _feedback_pvalues(
     periods = np.cumsum(np.where(steps == 0, max(_DELAYS), steps))[now]
     for delay, share in _DELAYS.items():
         first = np.flatnonzero(np.isin(periods + delay - 1, periods))
-        if (df := first.size - basis.shape[1] - 4) >= _FEWEST_DF:
+        if (df := free * first.size - basis.shape[1] - 4) >= _FEWEST_DF:
             second = np.searchsorted(periods, periods[first] + delay - 1)
             a, b = (direct if delay == 1 else delayed)[second], shocks[first]
             squared = (a * b).sum(axis=0) ** 2 / ((a * a).sum(axis=0) * (b * b).sum(axis=0))

@@ -229,9 +229,10 @@ def _flatten(
         weights[family == number] *= np.exp(max(mass - logs.max(), -400))
     node, point = np.nonzero(weights)
     source = parent[node]
-    factors = (
-        np.linalg.qr(points.factors.transpose(0, 2, 1), mode="r") / inflation[:, None, None] ** 0.5
-    )
+    factors = np.linalg.qr(points.factors.transpose(0, 2, 1), mode="r")
+    # Rounding can decide a row's sign, and draws from these factors must not depend on it.
+    signs = np.where(factors.diagonal(axis1=1, axis2=2) < 0, -1.0, 1.0)
+    factors *= (signs / np.sqrt(inflation)[:, None])[:, :, None]
     scale = points.scale.reshape(len(parent), -1) * inflation[:, None] + np.zeros(logs.shape)
     return DynamicMixture(
         nodes=parents.nodes[source],

@@ -120,7 +120,7 @@ def test_granger_is_the_joint_test_of_the_regression():
     data = DATA.rename(columns={"x": "oil price"})
     test = ct.granger_test(data, caused="y", causing="oil price", time="t", lags=2, trend="ct")
     res = ctf.arimagls("y ~ t + lag(y, [1, 2]) + lag(x, [1, 2])", DATA, time="t").fit()
-    assert_allclose(test.pvalue, res.f_test("lag(x,1) = lag(x,2) = 0").pvalue, rtol=0.05)
+    assert_allclose(test.pvalue, res.f_test("lag(x,1) = lag(x,2) = 0").pvalue, rtol=1e-6)
     assert "the past of oil price" in test.summary().as_text()
     led = DATA.assign(x=DATA["x"].shift(-1) + DATA["y"].shift(-1))
     assert ct.granger_test(led, "y", "x", "t").pvalue < 0.001

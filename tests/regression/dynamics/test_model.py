@@ -124,6 +124,46 @@ def test_the_check_is_quiet_without_feedback():
     assert not any(ct.ARMA11GLS(y, fixed).feedback_cautions() for y, _ in samples)
 
 
+def sites(count, nobs, back, seed):
+    """Series with their own levels and shared shocks, whose x responds to past errors by `back`."""
+    rng = np.random.default_rng(seed)
+    u, v = rng.standard_normal((2, count, nobs + 1)) + 2 * rng.standard_normal((2, 1, nobs + 1))
+    site, t = np.divmod(np.arange(count * nobs), nobs)
+    x, y = (back * u[:, :-1] + v[:, 1:]).ravel(), u[:, 1:].ravel() + site
+    return pd.DataFrame({"site": site, "t": t, "y": y, "x": x, "common": v[0, t]})
+
+
+@pytest.mark.parametrize("count", [2, 12])
+@pytest.mark.parametrize("term", ["x", "common", "I(1 * (t > 9))", "I(1 * (t > 4 + site))"])
+def test_the_check_is_quiet_where_series_only_share_shocks(count, term):
+    models = (
+        ctf.arimagls(f"y ~ {term}", sites(count, 20, 0, seed), time="t", groups="site")
+        for seed in range(40)
+    )
+    assert sum(bool(model.feedback_cautions()) for model in models) <= 2
+
+
+def test_the_check_finds_feedback_within_sites():
+    model = ctf.arimagls("y ~ x + common", sites(12, 20, 0.6, 0), time="t", groups="site")
+    (caution,) = model.feedback_cautions()
+    assert "later values of 'x'" in caution and "PanelVAR" in caution
+
+
+@pytest.mark.parametrize("term", ["lag(y, -1)", "I(2 * y.shift(-3))"])
+def test_a_later_value_of_the_response_is_named(term):
+    with pytest.warns(CorrectionWarning, match=r"is the response [13] period\(s\) ahead"):
+        ctf.arimagls(f"y ~ x + {term}", DATA, time="t").fit().t_test("x = 0")
+
+
+@pytest.mark.parametrize("unit", [1 + 1e-12, 1000])
+def test_feedback_does_not_depend_on_units_or_rounding(unit):
+    first, second = (
+        ctf.arimagls("y ~ t + lag(y, [1, 2]) + lag(x, [1, 2])", data, time="t").fit().pvalues
+        for data in (DATA, DATA.assign(y=unit * DATA["y"]))
+    )
+    assert_allclose(first, second, rtol=1e-6)
+
+
 def test_arma11gls_points_to_arimagls_for_a_lagged_response():
     with pytest.warns(SpecificationWarning, match=r"predetermined=\['lag\(y\)'\]"):
         ctf.arma11gls("y ~ lag(y)", DATA)
