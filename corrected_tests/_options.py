@@ -35,7 +35,7 @@ _ADVICE = {
     "maxiter": "The search needs no settings: leave it out.",
     "start_params": "The search needs no settings: leave it out.",
 }
-#: statsmodels' models, and the options by which ``ARIMAGLS`` stands for each.
+#: statsmodels' models, and the options by which ``ARIMAGLS`` or ``ARIMAGLM`` stands for each.
 _COUNTERPARTS = {
     "ols": "",
     "gls": "",
@@ -44,19 +44,24 @@ _COUNTERPARTS = {
     "arima": ", order=(p, d, q)",
     "sarimax": ", order=(p, d, q), seasonal_order=(P, D, Q, s)",
     "mixedlm": ", groups=..., group_effects='random'",
+    "glm": ", family=...",
+    "poisson": ", family='poisson'",
+    "negativebinomial": ", family='poisson'",
+    "logit": ", family='binomial'",
 }
 
 
 def missing_attribute(module: str, name: str) -> AttributeError:
     """Build the error for a name that a module lacks, with the call for one of statsmodels'."""
     message = f"module {module!r} has no attribute {name!r}"
-    options = _COUNTERPARTS.get(name.lower())
-    if options is None:
+    if name.lower() not in _COUNTERPARTS:
         return AttributeError(message)
+    options = _COUNTERPARTS[name.lower()]
+    model = "arimaglm" if "family=" in options else "arimagls"
     if name.islower():
-        call = f"ctf.arimagls(formula, data, time=...{options}).fit()"
+        call = f"ctf.{model}(formula, data, time=...{options}).fit()"
     else:
-        call = f"ct.ARIMAGLS(y, X{options}).fit()"
+        call = f"ct.{model.upper()}(y, X{options}).fit()"
     return AttributeError(f"{message}. For corrected tests, write {call}.")
 
 

@@ -119,6 +119,8 @@ def test_harmless_keywords_are_accepted(name):
     [
         (lambda: ctf.ols, AttributeError, "ctf.arimagls(formula, data, time=...).fit()"),
         (lambda: ctf.glsar, AttributeError, "order=(p, 0, 0)"),
+        (lambda: ctf.glm, AttributeError, "ctf.arimaglm(formula, data, time=..., family=...)"),
+        (lambda: ct.Poisson, AttributeError, "ct.ARIMAGLM(y, X, family='poisson')"),
         (lambda: ct.api.OLS, AttributeError, "ct.ARIMAGLS(y, X).fit()"),
         (lambda: MODELS["average"]().fit(cov_type="HAC"), OptionError, "write .fit()"),
         (lambda: ct.ARIMAGLS(DATA["y"], trend="c"), OptionError, "ct.add_constant(X)"),

@@ -44,18 +44,24 @@ def ols_pvalue(data, lags, trend, further, period):
     return float(fit.f_test(np.eye(exog.shape[1])[:lags]).pvalue)
 
 
+def our_pvalues(data, lags, trend):
+    """The p-value, and the same but 1 where the finding comes with a warning of a trend."""
+    test = ct.granger_test(data, "y", "x", lags=lags, trend=trend)
+    return test.pvalue, 1.0 if test.notes else test.pvalue
+
+
 def granger_table(count, seed):
     found = {}
     for number, (kind, lags, trend) in enumerate(ROWS):
         pvalues = [
             [
-                ct.granger_test(data, "y", "x", lags=lags, trend=trend).pvalue,
+                *our_pvalues(data, lags, trend),
                 *(ols_pvalue(data, lags, trend, further, KINDS[kind][1]) for further in (0, 1)),
             ]
             for data in pairs(kind, count // (1 + (kind == "monthly")), 10 * seed + number)
         ]
         found[kind, lags, trend] = 100 * (np.array(pvalues) < 0.05).mean(axis=0)
-    return pd.DataFrame(found, ["ours", "OLS", "augmented"]).T
+    return pd.DataFrame(found, ["ours", "ours, unwarned", "OLS", "augmented"]).T
 
 
 def is_cautioned(endog, exog):

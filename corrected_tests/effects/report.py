@@ -11,7 +11,9 @@ import pandas as pd
 
 import corrected_tests
 
+from .._typing import IntArray
 from ..base.tables import Table, format_number, format_pvalue, pvalue_in_words
+from ..data.lags import RowTimes
 from ..regression.results import ARIMAGLSResults
 from ..simulation import is_bound, resolve_seed
 from .model import Options
@@ -23,6 +25,7 @@ from .timeline import Timeline, write
 
 type Facts = list[tuple[str, object]]
 
+_MOST_NAMED = 5
 _MOST_TERMS = 8
 
 
@@ -87,6 +90,17 @@ def when(timeline: Timeline, position: float) -> str:
 def joined(words: Sequence[str]) -> str:
     """List words as in a sentence."""
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def about_groups(places: RowTimes, series: IntArray) -> str:
+    """Name the groups of some rows, or count them. A bare number would read as a count."""
+    assert places.labels is not None
+    labels = places.labels[np.unique(series)]
+    if len(labels) > _MOST_NAMED:
+        return f"{len(labels)} groups"
+    named = joined(list(map(str, labels.tolist())))
+    is_number = pd.api.types.is_number(labels[0])
+    return f"{places.name or 'group'} {named}" if is_number else named
 
 
 def about_rows(sample: Sample, noun: str) -> str:

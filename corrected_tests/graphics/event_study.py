@@ -8,7 +8,15 @@ lazy from matplotlib import ticker
 
 from .._typing import Axes, Figure
 from .figures import figure_and_axes
-from .interrupted import CONTROL, COUNTERFACTUAL, FITTED, banded_line, finish, on_one_scale
+from .interrupted import (
+    CONTROL,
+    COUNTERFACTUAL,
+    FITTED,
+    banded_line,
+    finish,
+    keep_in_view,
+    on_one_scale,
+)
 
 # More periods than this are drawn as a line with bands, since their bars would touch.
 _MOST_BARS = 60
@@ -37,6 +45,7 @@ def plot_counterfactual(
         limits = (after[f"counterfactual_{end}"] for end in ("lower", "upper"))
         ax.vlines(after["time"], *limits, color=COUNTERFACTUAL)
     ax.axvline(start[0], color="0.3", linestyle=":", linewidth=1)
+    keep_in_view(ax, frame.filter(["observed", "controls", "counterfactual"]))
     finish(ax, [*entries, (other, f"counterfactual, {level} CI")], labels)
     return fig
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; line styles do so in print.
 FITTED, COUNTERFACTUAL, CONTROL = "#0072B2", "#D55E00", "0.55"
+# The axis extends beyond the data and the lines by at most this multiple of their range.
+_BAND_REACH = 1.5
 
 
 def plot_interrupted(
@@ -57,8 +59,18 @@ def plot_interrupted(
         (fitted[0], f"fitted, {band}") if banded else (fitted[0][1], "fitted"),
         (other, f"counterfactual, {band}"),
     ]
+    keep_in_view(ax, frame[["observed", "fitted", "counterfactual"]])
     finish(ax, entries, labels)
     return fig
+
+
+def keep_in_view(ax: Axes, lines: pd.DataFrame) -> None:
+    """Let a band run off the plot where it would flatten the data, as one for counts can."""
+    values = lines.to_numpy(float)
+    low, high = np.nanmin(values), np.nanmax(values)
+    reach, (bottom, top) = _BAND_REACH * (high - low), ax.get_ylim()
+    if reach > 0 and (bottom < low - reach or top > high + reach):
+        ax.set_ylim(max(bottom, low - reach), min(top, high + reach))
 
 
 def finish(ax: Axes, entries: list[tuple[object, str]], labels: tuple[str, str]) -> None:

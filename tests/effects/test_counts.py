@@ -126,3 +126,24 @@ def test_an_event_study_of_counts_says_that_few_controls_reject_too_often():
     alone = ct.event_study("s ~ 1", PANEL.query("site == 0"), **options)
     assert "one placebo in ten" in " ".join(controlled.summary().notes)
     assert "one placebo in ten" not in " ".join(alone.summary().notes)
+
+
+@pytest.mark.filterwarnings("ignore:One outlying row")
+@pytest.mark.parametrize("study", [ct.event_study, ct.interrupted_time_series])
+def test_a_vast_band_does_not_flatten_the_plot(study, pyplot):
+    found = study("y ~ 1", DATA, **{**POISSON, "at": 8})
+    ax = found.plot().axes[0]
+    bottom, top = ax.get_ylim()
+    band = np.concatenate([path.vertices[:, 1] for path in ax.collections[-1].get_paths()])
+    drawn = np.concatenate([line.get_ydata() for line in ax.lines if len(line.get_ydata()) > 2])
+    assert band.max() > top > np.nanmax(drawn)
+    assert np.nanmax(drawn) - np.nanmin(drawn) >= 0.249 * (top - bottom)
+
+
+def test_a_finding_does_not_pass_a_group_s_number_off_as_a_count():
+    data = PANEL.assign(county=PANEL["site"].factorize()[0] + 11)
+    options = {**POISSON, "at": 11, "groups": "county", "treated": 12}
+    finding = ct.event_study("y ~ 1", data, **options).finding()
+    assert "in county 12 " in finding and "Over that period there were" in finding
+    finding = ct.interrupted_time_series("y ~ 1", data, **{**options, "at": 6}).finding()
+    assert "with county 12 treated" in finding

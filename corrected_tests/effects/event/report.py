@@ -60,24 +60,22 @@ def finding(study: Study, headline: Headline, alpha: float) -> str:
         start = f"each group's own date ({span})"
     whose = ""
     if places.labels is not None:
-        labels = places.labels[np.unique(places.series[design.cells])].tolist()
-        named = joined(list(map(str, labels)))
-        whose = f" in {named if len(labels) <= _MOST_NAMED else f'{len(labels)} treated groups'}"
+        whose = f" in {report.about_groups(places, places.series[design.cells])}"
     sizes = [] if outcome.to_log else [words.effect(headline.average)]
     if headline.percent is not None:
         sizes.append(words.effect(headline.percent, "%", with_pvalue=not sizes))
     total = words.effect(headline.total, with_pvalue=False)
     unit = "group-periods" if _count_groups(design)[0] > 1 else "periods"
+    cells = f"{len(design.cells)} {unit}" if len(design.cells) > 1 else "that period"
     sentences = [
         f"From {start} to {last}, the mean difference of {outcome.quantity}{whose} from its "
-        f"counterfactual was {', or '.join(sizes)}, and the total over {len(design.cells)} {unit} "
-        f"was {total}."
+        f"counterfactual was {', or '.join(sizes)}, and the total over {cells} was {total}."
     ]
     if (counts := design.sample.counts) is not None and headline.ratio is not None:
         sentences = [
             f"From {start} to {last}, the {counts.family.ratio} of {outcome.label}{whose} against "
-            f"the counterfactual was {words.ratio(headline.ratio)}. Over {len(design.cells)} "
-            f"{unit} there were {report.about_events(words, design.sample, headline.total)}."
+            f"the counterfactual was {words.ratio(headline.ratio)}. Over {cells} there "
+            f"were {report.about_events(words, design.sample, headline.total)}."
         ]
     if len(design.reasons):
         sentences.append(f"Another {len(design.reasons)} had no comparison and were left out.")

@@ -18,8 +18,6 @@ from ..timeline import write
 from .checks import Checks
 from .design import Segmented
 
-_MOST_NAMED = 5
-
 
 class Evidence(NamedTuple):
     """What a report is made of."""
@@ -100,8 +98,7 @@ def _method(found: Evidence) -> str:
     design, sample = found.design, found.design.sample
     rows, places = report.about_rows(sample, "observations"), sample.places
     if sample.has_controls and places.labels is not None:
-        labels = places.labels[np.unique(places.series[sample.used & sample.treated])].tolist()
-        treated = joined(list(map(str, labels))) if len(labels) <= _MOST_NAMED else len(labels)
+        treated = report.about_groups(places, places.series[sample.used & sample.treated])
         rows += f", with {treated} treated"
     trend = "a linear trend" if design.has_trend else "no trend"
     if sample.has_controls:

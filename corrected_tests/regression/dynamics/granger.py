@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import keyword
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,19 @@ import pandas as pd
 from ..._options import check_count, choose
 from ..._typing import FloatArray, RandomSource, RowValues
 from ...base.outcome import HypothesisTest
-from ...base.tables import Summary, facts_table, format_number
+from ...base.tables import Summary, facts_table, format_number, pvalue_in_words
 from ...data.columns import float_matrix
 from ...data.frames import lookup, select_rows
 from ...data.lags import RowTimes
 from ...data.series import series_times
-from ...exceptions import DataError, NotAvailableError, OptionError, held_warnings
+from ...exceptions import (
+    DataError,
+    NotAvailableError,
+    OptionError,
+    SpecificationWarning,
+    held_warnings,
+    warn,
+)
 from ...limits import MAX_REGRESSORS
 from ..arima import ARIMAGLS
 from ..inference.diagnostics import anova
@@ -27,8 +35,9 @@ _TRENDS = ("c", "ct", "n")
 # The p-value at which a season gets its constants: one that the dates tell, or else a usual one.
 _DATED_LEVEL, _UNDATED_LEVEL = 0.05, 0.002
 _USUAL_SEASONS = (4, 12)
-# The correlation with time from which a series counts as trending.
-_TRENDING = 0.7
+# A finding at this level is tested again with a trend, if the causing series has at least this
+# correlation with time (dynamics.placebo).
+_LEVEL, _TRENDING = 0.05, 0.5
 
 
 class GrangerTest(HypothesisTest):
@@ -130,6 +139,7 @@ def granger_test(
         The lags 1 to this number, or the lags listed. They form one test.
     trend : {"c", "ct", "n"}
         A constant, a constant and a linear trend, or neither. Use ``"ct"`` for series that grow.
+        Without it, a finding that a trend would explain gets a warning.
     given : label or list, optional
         Further columns whose lags enter, and are not tested.
     period : int, optional
@@ -185,25 +195,41 @@ def granger_test(
         season = check_count("period", period, 1, MAX_REGRESSORS)
     else:
         season = 1 if trend == "n" else _find_season(columns.values(), times)
-    fixed = _add_fixed_terms(columns, times.times, trend, season)
-    formula = f"{_quoted(str(caused))} ~ {' + '.join([*fixed, *terms])}"
     if period is not None and options.get("order", "auto") == "auto":
         options["period"] = period
-    frame = pd.DataFrame(columns, frame.index)
-    model = ARIMAGLS.from_formula(formula, frame, time=placed["time"], eval_env=-1, **options)
-    results = model.fit(correction=correction, nsim=nsim, rng=rng)
-    # The engines keep the order of numeric terms, but may respell them.
-    first = len(model.exog_names) - len(terms) + len(lags)
     names = str(caused), " and ".join(map(str, causing))
-    test = GrangerTest(results, list(range(first, first + len(tested))), names, lags)
-    trending = frame[list(map(str, [caused, *causing]))].reset_index(drop=True)
-    trending = trending.corrwith(pd.Series(times.times))
-    if trend != "ct" and min(abs(trending.iloc[0]), trending.iloc[1:].abs().max()) > _TRENDING:
-        test.notes.append(
-            f"The series rise or fall with time, so the lags of {names[1]} may only stand in for a "
-            "trend. trend='ct' rules that out."
-        )
+
+    def run(trend: str) -> GrangerTest:
+        own = dict(columns)
+        fixed = _add_fixed_terms(own, times.times, trend, season)
+        formula = f"{_quoted(str(caused))} ~ {' + '.join([*fixed, *terms])}"
+        table = pd.DataFrame(own, frame.index)
+        model = ARIMAGLS.from_formula(formula, table, time=placed["time"], eval_env=-1, **options)
+        results = model.fit(correction=correction, nsim=nsim, rng=rng)
+        # The engines keep the order of numeric terms, but may respell them.
+        first = len(model.exog_names) - len(terms) + len(lags)
+        return GrangerTest(results, list(range(first, first + len(tested))), names, lags)
+
+    test = run(trend)
+    drivers = pd.DataFrame({name: columns[str(name)] for name in causing})
+    trending = drivers.corrwith(pd.Series(times.times)).abs().max() > _TRENDING
+    if trend != "ct" and trending and test.pvalue < _LEVEL:
+        with held_warnings(), suppress(DataError):  # A trend may need a row too many.
+            test.notes += _about_trend(names, run("ct").pvalue)
+        for note in test.notes:
+            warn(note, SpecificationWarning)
     return test
+
+
+def _about_trend(names: tuple[str, str], pvalue: float) -> list[str]:
+    """Caution if a finding is lost, at this p-value, once the model has a trend."""
+    if pvalue < _LEVEL:
+        return []
+    return [
+        f"The finding depends on leaving out a trend: with one, {pvalue_in_words(pvalue)}. The "
+        f"lags of {names[1]} rise or fall with time, and may only stand in for a trend in "
+        f"{names[0]}. Use trend='ct', unless a trend can be ruled out."
+    ]
 
 
 def _add_fixed_terms(

@@ -9,7 +9,13 @@ from statsmodels.tsa.ardl import ARDL
 
 import corrected_tests as ct
 import corrected_tests.formula.api as ctf
-from corrected_tests.exceptions import CorrectionWarning, DataError, NotAvailableError, OptionError
+from corrected_tests.exceptions import (
+    CorrectionWarning,
+    DataError,
+    NotAvailableError,
+    OptionError,
+    held_warnings,
+)
 
 from .samples import pair
 
@@ -134,3 +140,18 @@ def test_granger_removes_a_season_that_the_dates_show():
     test = ct.granger_test(data.set_axis(pd.period_range("2000", periods=60, freq="Q")), "y", "x")
     assert "C(season)" in test.results.model.formula
     assert test.pvalue > 0.01
+
+
+def test_granger_warns_if_a_series_only_stands_in_for_a_trend():
+    time, warned = np.arange(60), 0
+    for noise in np.random.default_rng(0).standard_normal((8, 2, 60)):
+        data = pd.DataFrame({"y": 0.03 * time + noise[0], "x": time + noise[1]})
+        with held_warnings() as cautions:
+            test = ct.granger_test(data, "y", "x")
+        decides = test.pvalue < 0.05 <= ct.granger_test(data, "y", "x", trend="ct").pvalue
+        assert any("leaving out a trend" in str(each) for each in cautions) == decides
+        assert ("trend='ct'" in test.summary().as_text()) == decides
+        warned += decides
+    assert warned
+    driven = ct.granger_test(data.assign(y=data["y"] + data["x"].shift()), "y", "x")
+    assert driven.pvalue < 0.05 and not driven.notes
