@@ -38,6 +38,8 @@ class Guard:
     #: Where unit roots are admitted: the coordinates of the levels and trends.
     drifts: FloatArray | None = None
     calibration: GuardCalibration | None = None
+    #: The mean squared correlation between the series that are pooled, if any are.
+    dependence: float = 0.0
 
     @classmethod
     def capped(cls, design: Design, surveys: Sequence[tuple[ErrorProcess, FloatArray]]) -> Guard:
@@ -112,9 +114,8 @@ class Guard:
         """Return the exponent of s for orthonormal rows that do not involve a level."""
         if self.drifts is None:
             return policy.guarded_tilt(self.spread(rows), self.df, len(rows))
-        return policy.average_tilt(
-            np.linalg.norm(rows @ self.drifts, 2) ** 2 if self.drifts.size else 0.0
-        )
+        trend_share = np.linalg.norm(rows @ self.drifts, 2) ** 2 if self.drifts.size else 0.0
+        return policy.average_tilt(trend_share, self.dependence)
 
     def _capped_log_s(self, mixture: Mixture, rows: FloatArray) -> FloatArray:
         logs = self._log_s(mixture.factors, mixture.log_dets, rows)

@@ -48,6 +48,10 @@ AVERAGE_TILT = 0.75
 #: The same for a trend. Its s grows without limit towards a second unit root, so the full exponent
 #: would leave the test almost no power (arima.size).
 TREND_TILT = 0.25
+#: Series that share their shocks show a false trend all at once, which no false discovery rate
+#: catches. So a pooled test's exponent for a trend rises to the full one at this mean squared
+#: correlation between them. That trades power for size (many.size).
+FULL_TILT_DEPENDENCE = 0.8
 #: The trends' share of a hypothesis at which the exponent has fallen from the one to the other.
 TREND_SHARE = 0.05
 
@@ -112,9 +116,10 @@ def heavy_tailed_share(df: float, unknown: float = 1.0) -> float:
     )
 
 
-def average_tilt(trend_share: float) -> float:
+def average_tilt(trend_share: float, dependence: float = 0.0) -> float:
     """Return the exponent of s where unit roots are admitted."""
-    return float(np.interp(trend_share, [0.0, TREND_SHARE], [AVERAGE_TILT, TREND_TILT]))
+    of_trend = np.interp(dependence, [0.0, FULL_TILT_DEPENDENCE], [TREND_TILT, AVERAGE_TILT])
+    return float(np.interp(trend_share, [0.0, TREND_SHARE], [AVERAGE_TILT, of_trend]))
 
 
 def guarded_tilt(spread: float, df: int, restrictions: int) -> float:

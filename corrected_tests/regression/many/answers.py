@@ -20,7 +20,7 @@ from ..inference.moments import default_nsim
 from ..inference.question import Question
 from .fits import effective_nodes, heights_of, likelihoods, mixtures, weigh, without_failures
 from .nodes import FEWEST_EFFECTIVE, SharedNodes
-from .prior import LearnedPrior
+from .prior import UNCOUNTED_SERIES, LearnedPrior
 from .screening import ErrorOptions
 from .series import Group
 
@@ -100,6 +100,8 @@ def _weighted(design: Design, endog: FloatArray, recipe: Recipe) -> Iterator[_We
     unlike, alone = np.zeros(len(columns), dtype=bool), np.ones(len(columns), dtype=bool)
     if families == nodes.families:
         guard = guard_of_families(design, [(process, own[0]) for process, own in nodes.each()])
+        if recipe.pool and recipe.prior.nseries > UNCOUNTED_SERIES + 1:
+            guard = replace(guard, dependence=recipe.prior.dependence)
         for part, mixture in mixtures(design, endog, nodes.each()):
             heights = heights_of(mixture)
             mixture, likelihood = without_failures(mixture, heights), likelihoods(heights)

@@ -118,6 +118,16 @@ def test_shared_shocks_lower_the_independent_series(shared, low, high):
     assert low <= ct.fit_each(wide, exog, **QUICK).independent_series <= high
 
 
+def test_shared_shocks_make_a_pooled_trend_s_interval_wider():
+    # So much is shared that next to nothing is learned, and only the tilt differs.
+    wide, exog = stations(60, shared=0.9)
+    pooled, alone = (
+        ct.fit_each(wide, exog, pool=pool, **QUICK).t_test("year").eval("upper - lower")
+        for pool in (True, False)
+    )
+    assert (pooled / alone).median() > 1.1
+
+
 def test_pooling_finds_the_warming_stations_and_holds_the_size():
     wide, exog = stations(60, slope=0.064)
     assert (ct.fit_each(wide, exog).t_test("year")["qvalue"] <= 0.05).sum() >= 15
