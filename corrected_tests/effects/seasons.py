@@ -90,6 +90,8 @@ class Seasons:
                 f"{axis.name!r} does not tell. Pass period=, as 12 for months."
             )
         kinds = {**dict.fromkeys(implied, "auto"), **dict.fromkeys(given, kind)}
+        if period is None and _holds_years_of_days(axis, positions):
+            kinds[_DAYS_A_YEAR] = "auto"
         each = {
             cycle: cls._for_cycle(own, harmonics, cycle, axis, positions, covariates)
             for cycle, own in kinds.items()
@@ -195,6 +197,14 @@ def read_cycles(period: Cycles, axis: TimeAxis) -> tuple[list[float], list[float
     if not is_list and axis.season and given[0] > 1.5 * axis.season:
         return [axis.season], given
     return [], given
+
+
+def _holds_years_of_days(axis: TimeAxis, positions: FloatArray) -> bool:
+    """Say whether daily dates cover enough years for the year's own wave to be estimated."""
+    if not isinstance(axis.last, pd.Timestamp | pd.Period) or axis.season not in (5, 6, 7):
+        return False
+    year = int(_DAYS_A_YEAR * axis.season / 7)
+    return "day" in axis.unit and bool(np.ptp(positions) + 1 >= _CYCLES_FOR_FOURIER * year)
 
 
 def _on_calendar(cycle: float, axis: TimeAxis) -> float:

@@ -390,3 +390,11 @@ def test_uneven_times():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         study(**options)
+
+
+def test_a_treated_row_with_a_missing_value_is_named():
+    y, x = np.random.default_rng(0).standard_normal((2, 30))
+    x[[5, 24]], y[27] = np.nan, np.nan
+    es = ct.event_study("y ~ x", {"y": y, "x": x, "t": range(30)}, time="t", at=20)
+    assert es.left_out["time"].tolist() == [24, 27]
+    assert "over 8 periods" in es.finding() and "Another 2 had no comparison" in es.finding()

@@ -87,10 +87,21 @@ def test_a_year_of_days_keeps_the_weekdays():
     )
     waves = " + ".join(f"np.{f}({n} * np.pi * t / 365.25)" for f in ("sin", "cos") for n in (2, 4))
     fit = smf.ols(f"y ~ C(t % 7) + {waves} + t + I(1 * (t >= 700))", data).fit()
-    for period in (365.25, 365, [365.25, 7]):
+    for period in (None, 365.25, 365, [365.25, 7]):
         found = ct.interrupted_time_series("y ~ 1", data, at=days[700], period=period, **WHITE)
         assert_allclose(found.effects.iloc[0, :2], [fit.params.iloc[-1], fit.pvalues.iloc[-1]])
     assert "dummies, period 7; 2 Fourier pairs, period 365.25" in found.finding()
+
+
+@pytest.mark.parametrize("freq", ["D", "B"])
+def test_a_year_s_wave_in_daily_data_is_not_taken_for_the_effect(freq):
+    days = pd.date_range("2019-01-01", "2021-06-18", freq=freq)
+    wave = 8 * np.cos(2 * np.pi * days.day_of_year / 365.25)
+    noise = np.random.default_rng(0).standard_normal(len(days))
+    data = pd.DataFrame({"y": wave + noise + 3 * (days >= "2021-03-01")}, days)
+    effect = ct.event_study("y ~ 1", data, at="2021-03-01", nsim=99).average()
+    assert 1.5 < effect["lower"] < 3 < effect["upper"] < 4.5
+    assert "Fourier" not in ct.event_study("y ~ 1", data[-400:], at="2021-03-01", nsim=99).finding()
 
 
 def test_hours_follow_the_clock_through_summer_time():

@@ -133,8 +133,8 @@ def event_study(
         cautions = (*sample.cautions, *_cautions(study, alpha))
     for caution in cautions:
         warn(caution, SpecificationWarning)
-    if left_out := report.about_left_out(study.design):
-        warn(left_out, DataWarning)
+    if study.design.drops_complete_rows:
+        warn(report.about_left_out(study.design), DataWarning)
     return EventStudyResults(study, alpha, cautions)
 
 
@@ -151,7 +151,7 @@ def _fit(design: EventDesign, fit_options: dict[str, Any]) -> Study:
         return Study.fit(design, fit_options)
     except DataError as error:
         raise type(error)(
-            f"Only the untreated rows are fitted, and they do not suffice. {error}"
+            f"The untreated rows, which alone are fitted, were refused. {error}"
         ) from error
 
 

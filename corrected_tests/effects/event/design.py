@@ -24,6 +24,7 @@ from .schedule import Schedule
 _MOST_DUMMIES = 120
 _NO_PAST = "the group has no untreated row"
 _NO_CONTROL = "no comparable group is untreated in that period"
+_NO_VALUE = "a value is missing"
 _NO_SEASON = "its season is never seen untreated"
 
 
@@ -91,7 +92,9 @@ class EventDesign:
         terms = {**own, **formula, **cycle}
         kept = _identified(terms, effects, untreated, treated, reasons)
         cells = np.flatnonzero(treated & (reasons == ""))
-        left_out = pd.Series(reasons)[treated & (reasons != "")]
+        incomplete = ~sample.complete & (times >= starts)
+        reasons[incomplete] = _NO_VALUE
+        left_out = pd.Series(reasons)[(treated | incomplete) & (reasons != "")]
         if not cells.size:
             raise DataError(
                 "The design cannot identify the effect: in every treated period, "
@@ -114,6 +117,11 @@ class EventDesign:
     @property
     def has_controls(self) -> bool:
         return bool(self.period_effects)
+
+    @property
+    def drops_complete_rows(self) -> bool:
+        """Whether a treated row is left out for more than a missing value."""
+        return bool((self.reasons != _NO_VALUE).any())
 
     @property
     def fitted(self) -> Sample:

@@ -72,7 +72,7 @@ def interrupted_time_series(
     seasons : {"auto", "dummies", "fourier"}, int or None
         Seasonal terms; a number gives so many Fourier pairs. ``"auto"`` needs two cycles and 12
         periods. It adds dummies for three cycles of up to 12 periods, and otherwise two pairs;
-        and nothing to a formula that has seasonal terms.
+        and nothing to a formula that has seasonal terms. Days have the week and the year.
     period : float or list of float, optional
         The length of a cycle that the dates do not tell, or of several. A longer one, as 365.25
         for days, is added to the dates' own; a list names all. 52 weeks or 365 days stand for the

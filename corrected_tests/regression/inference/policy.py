@@ -49,9 +49,9 @@ AVERAGE_TILT = 0.75
 #: would leave the test almost no power (arima.size).
 TREND_TILT = 0.25
 #: Series that share their shocks show a false trend all at once, which no false discovery rate
-#: catches. So a pooled test's exponent for a trend rises to the full one at this mean squared
-#: correlation between them. That trades power for size (many.size).
-FULL_TILT_DEPENDENCE = 0.8
+#: catches. So a pooled test's exponent for a trend rises with their mean squared correlation, to
+#: this where that is 1. It trades power for size (many.size).
+SHARED_TREND_TILT = 0.67
 #: The trends' share of a hypothesis at which the exponent has fallen from the one to the other.
 TREND_SHARE = 0.05
 
@@ -118,7 +118,7 @@ def heavy_tailed_share(df: float, unknown: float = 1.0) -> float:
 
 def average_tilt(trend_share: float, dependence: float = 0.0) -> float:
     """Return the exponent of s where unit roots are admitted."""
-    of_trend = np.interp(dependence, [0.0, FULL_TILT_DEPENDENCE], [TREND_TILT, AVERAGE_TILT])
+    of_trend = TREND_TILT + dependence * (SHARED_TREND_TILT - TREND_TILT)
     return float(np.interp(trend_share, [0.0, TREND_SHARE], [AVERAGE_TILT, of_trend]))
 
 

@@ -11,6 +11,7 @@ from statsmodels.stats.multitest import fdrcorrection
 import corrected_tests as ct
 from corrected_tests.corrections.integrated import IntegratedT
 from corrected_tests.regression.estimation.design import Design
+from corrected_tests.regression.inference import policy
 from corrected_tests.regression.many import answers, fits, prior
 from corrected_tests.regression.many.series import Group
 
@@ -118,14 +119,15 @@ def test_shared_shocks_lower_the_independent_series(shared, low, high):
     assert low <= ct.fit_each(wide, exog, **QUICK).independent_series <= high
 
 
-def test_shared_shocks_make_a_pooled_trend_s_interval_wider():
-    # So much is shared that next to nothing is learned, and only the tilt differs.
-    wide, exog = stations(60, shared=0.9)
-    pooled, alone = (
-        ct.fit_each(wide, exog, pool=pool, **QUICK).t_test("year").eval("upper - lower")
-        for pool in (True, False)
-    )
-    assert (pooled / alone).median() > 1.1
+@pytest.mark.parametrize("pool", [True, False])
+def test_shared_shocks_tilt_only_a_pooled_trend_further(pool, monkeypatch):
+    def widths():
+        fits = ct.fit_each(*stations(60, shared=0.9), pool=pool, **QUICK)
+        return fits.t_test("year").eval("upper - lower")
+
+    tilted = widths()
+    monkeypatch.setattr(policy, "SHARED_TREND_TILT", policy.TREND_TILT)
+    assert (tilted > widths()).all() if pool else tilted.equals(widths())
 
 
 def test_pooling_finds_the_warming_stations_and_holds_the_size():
