@@ -14,6 +14,7 @@ import statsmodels.api as sm
 
 import corrected_tests as ct
 from benchmarks.arima.placebo import KINDS, trend_and_seasons, windows
+from benchmarks.real_panels import causes
 
 FREQUENCIES = {"yearly": "YS", "quarterly": "QS", "monthly": "MS"}
 #: The kind of series, the lags and the trend.
@@ -68,6 +69,14 @@ def is_cautioned(endog, exog):
     return bool(ct.ARMA11GLS(endog, exog).feedback_cautions())
 
 
+def is_panel_cautioned(y, x):
+    """For units-by-periods arrays; `x` may be one row, which all the units then share."""
+    unit, time = np.divmod(np.arange(y.size), y.shape[1])
+    options = {"time": time, "groups": unit, "group_effects": "fixed"}
+    model = ct.ARIMAGLS(y.ravel(), np.broadcast_to(x, y.shape).ravel(), **options)
+    return bool(model.feedback_cautions())
+
+
 def check_table(count, seed):
     """How often the check fires: on real placebos, and on simulated series with feedback."""
     from benchmarks.dynamics.size import Pair, draw_pair
@@ -78,6 +87,9 @@ def check_table(count, seed):
         for label, base in (("a constant", fixed[:, :1]), ("trend and season", fixed)):
             fired = [is_cautioned(each["y"].to_numpy(), np.c_[base, each["x"]]) for each in samples]
             found[f"{kind}, {label}"] = np.mean(fired)
+    panels = [(y, x) for _, y, x in causes(count, (10, 24), (12, 24), foreign=True, seed=seed)]
+    found["real panels"] = np.mean([is_panel_cautioned(y, x) for y, x in panels])
+    found["real panels, one x for all"] = np.mean([is_panel_cautioned(y, x[0]) for y, x in panels])
     rng = np.random.default_rng(seed)
     for pair in (
         Pair(30, False, 0.5, 0.5, 0),
