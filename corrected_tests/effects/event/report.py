@@ -136,8 +136,8 @@ def summarise(
         )
     if counts is not None and design.sample.has_controls:
         notes.append(
-            "With a few controls, about one placebo in ten on real counts is significant at the "
-            "5% level. Check placebo() before relying on a p-value near that level."
+            "With a few controls, about one placebo in twelve on real counts is significant at "
+            "the 5% level. Check placebo() before relying on a p-value near that level."
         )
     if headline.percent is not None and np.isinf(headline.percent).any():
         notes.append("The per cent effect is unbounded, because the counterfactual may be zero.")
