@@ -124,8 +124,8 @@ def test_an_event_study_of_counts_says_that_few_controls_reject_too_often():
     options = {"time": "t", "at": 6, "family": "poisson", "order": (1, 0, 0)}
     controlled = ct.event_study("s ~ 1", PANEL, groups="site", treated=[0, 2], **options)
     alone = ct.event_study("s ~ 1", PANEL.query("site == 0"), **options)
-    assert "one placebo in ten" in " ".join(controlled.summary().notes)
-    assert "one placebo in ten" not in " ".join(alone.summary().notes)
+    assert "one placebo in twelve" in " ".join(controlled.summary().notes)
+    assert "one placebo in twelve" not in " ".join(alone.summary().notes)
 
 
 @pytest.mark.filterwarnings("ignore:One outlying row")
