@@ -293,18 +293,19 @@ def summarise(
     """Return the record of the mixture's mean, and of its variance within and between nodes."""
     weights, coordinates = mixture.weights[:, 0], mixture.coordinates[:, :, 0]
     mean = weights @ coordinates
-    spread = mixture.factors.T * np.sqrt(mixture.scale[:, 0] / (single.rss / single.df))
+    groups, scale = guard.separate_directions(), mixture.scale[:, 0] / (single.rss / single.df)
+    rotation = np.hstack(groups)
+    spread = rotation.T @ mixture.factors.T
+    parts = np.split(spread, np.cumsum([each.shape[1] for each in groups[:-1]]), axis=1)
     # A few nodes near a unit root would decide a variance, so its top is cut back.
-    for heavy, kept in zip(guard.separate_directions(), policy.KEPT_QUANTILES, strict=True):
-        if not heavy.size:
-            continue
-        part = heavy.T @ spread
-        variances = np.einsum("kmn,kmn->n", part, part)
-        excess = 1 - np.sqrt(np.minimum(mixture.quantiles(variances, kept) / variances, 1))
-        spread -= heavy @ (part * excess)
-    spread *= np.sqrt(weights)
+    for part, kept in zip(parts, policy.KEPT_QUANTILES, strict=True):
+        if part.size:
+            variances = np.einsum("kmn,kmn->n", part, part) * scale
+            share = np.minimum(mixture.quantiles(variances, kept) / variances, 1)
+            part *= np.sqrt(share * scale * weights)
+    within = rotation @ (spread @ spread.transpose(0, 2, 1)).sum(axis=0) @ rotation.T
     moved = (coordinates - mean) / np.sqrt(single.rss / single.df)
-    cov = (spread @ spread.transpose(0, 2, 1)).sum(axis=0) + (moved.T * weights) @ moved
+    cov = within + (moved.T * weights) @ moved
     return replace(
         single, to_params=design.to_params, coordinates=mean,
         factor=np.linalg.cholesky(cov),
