@@ -17,6 +17,8 @@ from ..exceptions import OptionError
 
 _TOKENS = re.compile(r"""'[^']*'|"[^"]*"|[\w.]+|\S""")
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class Hypothesis:
@@ -58,8 +60,13 @@ class Hypothesis:
         sd = np.sqrt(np.diag(self.cov))
         if not np.isfinite(sd).all():
             return np.nan
-        scaled = (self.effect - self.value) / sd
-        return float(scaled @ np.linalg.solve(self.cov / np.outer(sd, sd), scaled)) / self.size
+        scaled, correlation = (self.effect - self.value) / sd, self.cov / np.outer(sd, sd)
+        wald = float(scaled @ np.linalg.solve(correlation, scaled))
+        if wald < 0 and np.linalg.eigvalsh(correlation)[0] > -_ROUNDING:
+            # A variance was lost to rounding. Taking it at that size understates the statistic.
+            raised = correlation + _ROUNDING * np.eye(self.size)
+            wald = float(scaled @ np.linalg.solve(raised, scaled))
+        return wald / self.size
 
     def value_at_t(self, tvalue: Numbers) -> FloatArray:
         """Return the hypothesised value that would give the statistic `tvalue`."""

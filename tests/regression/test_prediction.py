@@ -167,3 +167,13 @@ def test_influence_under_a_unit_root_is_that_of_the_differences():
     assert_allclose(table[1:], ols.get_influence().summary_frame()[columns])
     spoiled = LONG["y"][:40].mask(LONG.index[:40] == 39, 30.0)
     assert ct.ARIMAGLS(spoiled, order=(0, 1, 0)).fit().outlier_test(order=True).index[0] == 39
+
+
+def test_a_row_with_its_own_dummy_is_no_outlier_and_spoils_no_other():
+    y, x = np.random.default_rng(0).standard_normal((2, 20))
+    exog, others = np.column_stack([np.ones(20), x, np.arange(20) == 7]), np.arange(20) != 7
+    table = ct.ARIMAGLS(y, exog, order=(0, 0, 0)).fit().outlier_test(method="fdr_bh")
+    without = sm.OLS(y[others], exog[others, :2]).fit().outlier_test()
+    assert_allclose(table[others, :2], without[:, :2])
+    assert_allclose(table[7], [0, 1, 1])
+    assert np.isfinite(table).all()

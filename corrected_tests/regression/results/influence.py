@@ -15,7 +15,7 @@ lazy from statsmodels.stats.outliers_influence import outlier_test
 from ..._typing import FloatArray, IntArray, Labelled
 from ...exceptions import NotAvailableError
 from ..inference.references import References
-lazy from .whitened_influence import WhitenedInfluence, scales_without
+lazy from .whitened_influence import WhitenedInfluence, studentise
 
 if TYPE_CHECKING:
     from statsmodels.stats.outliers_influence import OLSInfluence
@@ -108,7 +108,7 @@ class Influence:
         if model.rows.design.under(self._references.fit.process).k:
             studentised = np.asarray(self.get_influence().resid_studentized_external)
         else:
-            studentised = model.wendog / np.sqrt(scales_without(model.wendog, 0.0, df))
+            studentised = studentise(model.wendog, 0.0, df)
         # statsmodels sorts the residuals by position, so they must have no labels.
         influence = SimpleNamespace(resid_studentized_external=studentised)
         view = SimpleNamespace(get_influence=lambda: influence, df_resid=df, model=model)
