@@ -147,3 +147,11 @@ def test_a_finding_does_not_pass_a_group_s_number_off_as_a_count():
     assert "in county 12 " in finding and "Over that period there were" in finding
     finding = ct.interrupted_time_series("y ~ 1", data, **{**options, "at": 6}).finding()
     assert "with county 12 treated" in finding
+
+
+def test_controls_without_any_event_after_the_date_are_refused():
+    first = PANEL["site"].iloc[0]
+    silent = PANEL.assign(y=PANEL["y"].where((PANEL["t"] < 8) | (PANEL["site"] == first), 0))
+    options = {**POISSON, "at": 8, "groups": "site", "treated": first}
+    with pytest.raises(DataError, match="From 8 on, every untreated count is 0"):
+        ct.event_study("y ~ 1", silent, **options)

@@ -12,6 +12,7 @@ import pandas as pd
 from ..._typing import BoolArray, FloatArray, IntArray
 from ...exceptions import DataError
 from ...regression.arima import ARIMAGLS
+from ...regression.counts.observed import SeparationError
 from ..model import FEWEST_FOR_A_VARIANCE, Options, build_model, choose_seasons
 from ..sample import Sample, listed
 from ..seasons import Seasons, SeasonsOption
@@ -67,6 +68,8 @@ class EventDesign:
                 f"No control has a complete row from {write(sample.places.axis, starts.min())} on, "
                 "so nothing can be compared with them. Add their rows, or leave them out."
             )
+        if has_controls:
+            _check_compared_counts(sample, untreated, starts.min())
         kind = _kind_of_period_effects(sample, untreated) if has_controls else ""
         trend = not has_controls if trend is None else trend
         if kind in ("absorbed", "dummies"):
@@ -205,6 +208,19 @@ def _check_sides(
         raise DataError(
             f"The data have {count} complete periods before {date}, and need at least "
             f"{needed} there. Add data or check at=."
+        )
+
+
+def _check_compared_counts(sample: Sample, untreated: BoolArray, start: float) -> None:
+    """Refuse controls whose counts all lie at one limit from the date on."""
+    if sample.counts is None:
+        return
+    sides = sample.counts.sides[untreated & (sample.places.times >= start)]
+    if sides.size and abs(sides.sum()) == sides.size:
+        raise SeparationError(
+            f"From {write(sample.places.axis, start)} on, every untreated count is 0, or every one "
+            "equals its trials, so a ratio to them has no finite estimate (separation). Add "
+            "controls or periods, or leave the controls out."
         )
 
 
